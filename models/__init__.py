@@ -1,0 +1,1 @@
+"""Arrays in, scores out. Internal: nothing here is a public interface."""

@@ -1,0 +1,87 @@
+"""A bundle's card: what the weights were trained and tested on, and how to read their output."""
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
+
+from models.domain import Evidence, Floats
+from models.result import THRESHOLDS
+
+FORMAT = 1
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Readout(_Record):
+    """The way from a result's tally to its AHI: a line through the tally at one threshold."""
+
+    threshold: float = Field(ge=0, le=1)
+    slope: float = Field(ge=0)
+    intercept: float = 0.0
+
+    def estimate(self, tally: Floats) -> Floats:
+        """Give the AHI of one tally, or of each row of many."""
+        nearest = int(np.abs(THRESHOLDS - self.threshold).argmin())
+        return np.maximum(0.0, self.intercept + self.slope * tally[..., nearest])
+
+
+class Margin(_Record):
+    """Half the width of the 90% interval on the root scale of `models.uncertainty`."""
+
+    value: float = Field(gt=0)
+    borrowed: bool
+    source: str
+
+
+class Fit(_Record):
+    """A readout with the error that it makes."""
+
+    readout: Readout
+    margin: Margin
+
+
+class Variant(Fit):
+    """One way to use the weights, such as one combination of sensors."""
+
+    evidence: Evidence
+    real_people_tested: int = Field(ge=0)
+    out_of_fold: dict[str, Fit] = {}
+    """For each night that calibration used, by fingerprint: the fit without that participant."""
+
+
+class Figure(_Record):
+    """One measured figure, on participants that no step of fitting saw."""
+
+    measure: str
+    value: float
+    cohort: str
+    method: str
+    people: int
+    variant: str = ""
+    simulated: bool = False
+
+
+class CohortUse(_Record):
+    """A cohort that training used."""
+
+    name: str
+    people: int
+    nights: int
+    simulated: bool
+
+
+class Card(_Record):
+    """Everything in a bundle but the weights."""
+
+    format: int = FORMAT
+    model: str
+    description: str
+    settings: dict[str, JsonValue]
+    variants: dict[str, Variant] = Field(min_length=1)
+    cohorts: tuple[CohortUse, ...] = ()
+    credits: tuple[str, ...] = ()
+    figures: tuple[Figure, ...] = ()
+    notes: tuple[str, ...] = ()
+    trained_on: tuple[str, ...] = ()
+    """Fingerprints of the nights that the weights saw."""

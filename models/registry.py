@@ -1,0 +1,81 @@
+"""The table of models. Importing it loads none of them."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol, cast
+
+from pydantic import JsonValue
+
+from models.bundle import Bundle
+from models.card import Margin
+from models.inputs import NightInput, Options
+from models.result import Result
+from models.training import Arrays, Job, Trained, TrainingNight
+
+Settings = Mapping[str, JsonValue]
+
+
+class Scorer(Protocol):
+    """What `models.<name>.scorer.Scorer(bundle)` builds, once in each worker."""
+
+    def score(self, night: NightInput, options: Options) -> Result:
+        """Score a night, or raise Unscorable."""
+
+
+class Trainer(Protocol):
+    """What the module `models.<name>.trainer` offers."""
+
+    def complete_settings(self, given: Settings) -> dict[str, JsonValue]:
+        """Fill in the defaults, or raise TrainingRefused. The card keeps the outcome."""
+
+    def describe_preparation(self, settings: Settings) -> str:
+        """Name all that `prepare` depends on besides the night: the key of the feature cache."""
+
+    def prepare(self, night: NightInput, settings: Settings) -> Arrays:
+        """Process a night's signals into the arrays that training needs, or raise Unscorable."""
+
+    def train(self, nights: Sequence[TrainingNight], settings: Settings, job: Job) -> Trained:
+        """Cross-validate by participant and fit final weights, or raise TrainingRefused."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model runs on a night that has any role it `needs`, and is also given those it `uses`.
+
+    Raise `revision` when a change of code alters results: studies then score their nights again.
+    """
+
+    name: str
+    title: str
+    needs: tuple[str, ...]
+    borrowed_margin: Margin
+    uses: tuple[str, ...] = ()
+    revision: int = 1
+
+    def load_scorer(self, bundle: Bundle) -> Scorer:
+        return cast(Scorer, importlib.import_module(f"models.{self.name}.scorer").Scorer(bundle))
+
+    def load_trainer(self) -> Trainer:
+        return cast(Trainer, importlib.import_module(f"models.{self.name}.trainer"))
+
+
+def _borrow(value: float, source: str) -> Margin:
+    return Margin(value=value, borrowed=True, source=source)
+
+
+# In scoring order: the respiratory model takes sleep and wake from the ECG model.
+MODELS = {
+    model.name: model
+    for model in (
+        Model("ecg", "ECG", ("ecg", "beats"), _borrow(2.6, "Papini et al. 2019")),
+        Model(
+            "respiratory",
+            "Respiratory",
+            ("abdomen", "thorax", "spo2", "airflow"),
+            _borrow(1.8, "DRIVEN, 2024"),
+        ),
+        Model("audio", "Audio", ("sound",), _borrow(2.2, "OSAnet, 2022"), uses=("position",)),
+    )
+}
+COMBINED = "combined"

@@ -1,0 +1,76 @@
+"""Files in a local folder."""
+
+import os
+import stat
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from pipeline.errors import StorageError
+from pipeline.storage.location import Location, Stat
+
+_PARTIAL = ".partial"
+
+
+@dataclass(frozen=True)
+class LocalLocation(Location):
+    path: Path
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def parent(self) -> Location:
+        return LocalLocation(self.path.parent)
+
+    def __truediv__(self, relative: str) -> Location:
+        return LocalLocation(Path(os.path.normpath(self.path / relative)))
+
+    def stat(self) -> Stat | None:
+        try:
+            status = self.path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        if not stat.S_ISREG(status.st_mode):
+            return None
+        return Stat(status.st_size, str(status.st_mtime_ns))
+
+    def read_bytes(self) -> bytes:
+        return self.path.read_bytes()
+
+    def open(self) -> BinaryIO:
+        return self.path.open("rb")
+
+    @contextmanager
+    def local_copy(self) -> Iterator[Path]:
+        if self.stat() is None:
+            raise FileNotFoundError(str(self))
+        yield self.path
+
+    def write_bytes(self, data: bytes) -> None:
+        partial = self.path.with_name(f".{uuid.uuid4().hex}{_PARTIAL}")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(data)
+            partial.replace(self.path)
+        except OSError as error:
+            with suppress(OSError):
+                partial.unlink()
+            raise StorageError(f"cannot write {self}: {error.strerror}.") from error
+
+    def delete(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+    def walk(self) -> Iterator[tuple[str, Stat]]:
+        for folder, _, names in os.walk(self.path):
+            for name in sorted(names):
+                file = Path(folder, name)
+                if not name.endswith(_PARTIAL) and (found := LocalLocation(file).stat()):
+                    yield file.relative_to(self.path).as_posix(), found
