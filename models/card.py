@@ -46,6 +46,8 @@ class Variant(Fit):
 
     evidence: Evidence
     real_people_tested: int = Field(ge=0)
+    uncalibrated: Fit | None = None
+    """After calibration: the fit that training gave, from which each calibration starts."""
     out_of_fold: dict[str, Fit] = {}
     """For each night that calibration used, by fingerprint: the fit without that participant."""
 

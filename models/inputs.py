@@ -42,7 +42,7 @@ class Sound(Protocol):
     def duration_s(self) -> float: ...
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
-        """Yield mono samples from the first on, full scale 1, zero in gaps, in blocks of any size."""
+        """Yield all samples in blocks of any size: mono, full scale 1, zero in gaps."""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,10 @@ class Reference:
     ahi: float | None = None
     rule: str = ""
 
+    @property
+    def has_labels(self) -> bool:
+        return self.epochs is not None or self.events is not None
+
     def label_epochs(self, n_epochs: int) -> NDArray[np.int8]:
         """Give 1, 0 or UNSCORED per epoch: the labels as given, or else those of timed events."""
         if self.epochs is None and self.events is not None:

@@ -53,6 +53,10 @@ class Model:
     uses: tuple[str, ...] = ()
     revision: int = 1
 
+    def borrow_margin(self, variant: str) -> Margin:
+        """Give the margin for a variant that too few real nights with an AHI have tested."""
+        return self.borrowed_margin
+
     def load_scorer(self, bundle: Bundle) -> Scorer:
         return cast(Scorer, importlib.import_module(f"models.{self.name}.scorer").Scorer(bundle))
 

@@ -31,12 +31,12 @@ class Events:
 class Result:
     """What a model found in a night that it could score.
 
-    `probability`, `positive` and `asleep` run per 30 s epoch from 0, awake or not, and are NaN where
-    the signal is unusable. `positive` and `asleep` are 0 or 1, independent of each other.
+    `probability`, `positive` and `asleep` run per 30 s epoch from 0, awake or not, and are NaN
+    where the signal is unusable. `positive` and `asleep` are 0 or 1, independent of each other.
 
     `tally` is what the model counts per hour of sleep at each of THRESHOLDS. The card's readout for
-    `variant` turns it into the AHI, so calibration needs no signal. `time_basis` names the time that
-    `sleep_hours` measures, such as "diary". `details` are shown to users under their keys, and
+    `variant` turns it into the AHI, so calibration needs no signal. `time_basis` names the time
+    that `sleep_hours` measures, such as "diary". `details` are shown to users under their keys, and
     `traces` (at most 2 Hz, NaN where masked) are drawn on the timeline.
     """
 
@@ -55,7 +55,7 @@ class Result:
 
 
 def tally_per_hour(probability: Floats, sleep_hours: float, weight: Floats | None = None) -> Floats:
-    """Sum, per hour, the weights of the sleep epochs, windows or events that reach each threshold."""
+    """Sum, per hour, the weights of the epochs, windows or events that reach each threshold."""
     reached = probability[None, :] >= THRESHOLDS[:, None]
     totals = reached.sum(axis=1) if weight is None else reached @ np.nan_to_num(weight)
     return np.asarray(totals / sleep_hours, dtype=float)

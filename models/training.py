@@ -45,8 +45,9 @@ def _run_step(name: str, compute: Callable[[], Files]) -> Files:
 class Job:
     """How to train.
 
-    `step(name, compute)` runs `compute` unless an interrupted run with the same nights, settings and
-    seed finished that step, and gives its files. `progress` takes a task, its steps done and its total.
+    `step(name, compute)` gives the files of `compute`, and runs it unless an interrupted run with
+    the same nights, settings and seed finished that step. `progress` takes a task, its steps done
+    and its total.
     """
 
     seed: int = 0
@@ -60,7 +61,10 @@ class Job:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A night scored by weights, thresholds and a readout that never saw its participant."""
+    """A night scored by weights, thresholds and a readout that never saw its participant.
+
+    Leave the result's traces out: all nights' results are in memory at once.
+    """
 
     night: TrainingNight
     result: Result
@@ -97,7 +101,7 @@ def parse_settings(kind: type[_Settings], values: Mapping[str, JsonValue]) -> _S
 def split_participants(
     nights: Sequence[TrainingNight], folds: int, seed: int
 ) -> list[tuple[list[TrainingNight], list[TrainingNight]]]:
-    """Give (train, test) for each fold. Folds get like shares of each cohort and of each severity."""
+    """Give (train, test) for each fold, with like shares of each cohort and each severity."""
     rng = np.random.default_rng(seed)
     places: dict[str, tuple[str, float]] = {}
     for night in nights:

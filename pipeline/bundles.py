@@ -1,15 +1,24 @@
 """Bundles in a local folder or on S3."""
 
-from models.bundle import CARD_FILE, Bundle, read_bundle
+from models.bundle import CARD_FILE, SHIPPED, Bundle, read_bundle
 from models.errors import BundleError
 from models.registry import MODELS
 from pipeline.errors import UsageError
 from pipeline.storage import locate
 
 
+def list_shipped() -> list[str]:
+    return sorted(card.parent.name for card in SHIPPED.glob(f"*/{CARD_FILE}"))
+
+
 def load_bundle(address: str, model: str | None = None) -> Bundle:
-    """Read and verify a bundle, which must be for `model` if one is named."""
+    """Read and verify a bundle, which must be for `model` if one is named.
+
+    The name of a shipped bundle stands for it, unless there is a bundle at that path.
+    """
     folder = locate(address)
+    if address in list_shipped() and (folder / CARD_FILE).stat() is None:
+        folder = locate(SHIPPED / address)
     bundle = read_bundle(lambda file: (folder / file).read_bytes(), address, model)
     if bundle.card.model not in MODELS:
         raise BundleError(

@@ -1,0 +1,131 @@
+"""`somnoscreen train`."""
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pipeline.errors import UsageError
+
+if TYPE_CHECKING:
+    from models.card import Card
+    from models.registry import Settings
+    from pipeline.training.sources import Source
+
+
+def train(
+    model: Annotated[str, typer.Argument(help="ecg, respiratory or audio.")],
+    out: Annotated[str, typer.Option(metavar="BUNDLE", help="Folder or S3 prefix to write.")],
+    cohorts: Annotated[
+        list[str] | None, typer.Argument(metavar="COHORT...", help="Tables with reference scoring.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A model's setting.")
+    ] = None,
+    start_from: Annotated[
+        str | None, typer.Option("--from", metavar="BUNDLE", help="Weights to start from.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seeds all that is random.")] = 0,
+    folds: Annotated[int, typer.Option(min=2, help="Folds of the cross-validation.")] = 5,
+    leave_cohort_out: Annotated[
+        bool, typer.Option("--leave-cohort-out", help="Also test with each cohort left out.")
+    ] = False,
+    predictions: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Save the held-out estimates as Parquet.")
+    ] = None,
+    schedules: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Event times to simulate nights on.")
+    ] = None,
+    sounds: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Sound clips to compose nights from.")
+    ] = None,
+    channel: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=LABEL", help="The channel for a role.")
+    ] = None,
+) -> None:
+    """Train a model on nights with reference scoring, and write its bundle."""
+    from models.registry import MODELS
+    from models.training import Job
+    from pipeline.bundles import check_destination, load_bundle, save_bundle
+    from pipeline.cli.options import parse_channels
+    from pipeline.cli.tasks import show_tasks
+    from pipeline.storage import locate
+    from pipeline.training.cache import prepare_nights
+    from pipeline.training.run import choose_device, train_model
+    from pipeline.training.sources import list_cohort_sources
+
+    if model not in MODELS:
+        raise UsageError(f"there is no model {model!r}. There are: {', '.join(MODELS)}.")
+    chosen = MODELS[model]
+    check_destination(out)
+    start = load_bundle(start_from, model) if start_from else None
+    given = (start.card.settings if start else {}) | _parse_assignments(assignments or ())
+    settings = chosen.load_trainer().complete_settings(given)
+    sources = _list_simulated(model, schedules, sounds, settings, seed)
+    if not cohorts and not sources:
+        raise UsageError("name at least one cohort table to train on.")
+    sources += list_cohort_sources(cohorts or (), parse_channels(channel or []))
+
+    with show_tasks() as progress:
+        prepared = prepare_nights(chosen, sources, settings, progress)
+        for line in prepared.left_out:
+            typer.echo(f"left out: {line}", err=True)
+        if prepared.without_signal:
+            typer.echo(f"{prepared.without_signal} nights have no signal for this model.", err=True)
+        job = Job(seed, folds, leave_cohort_out, start, choose_device(), progress=progress)
+        outcome = train_model(chosen, prepared, settings, job)
+    save_bundle(outcome.bundle, out)
+    if predictions:
+        locate(predictions).write_bytes(outcome.encode_predictions())
+    outcome.forget_steps()
+    typer.echo(_summarise(outcome.bundle.card))
+    typer.echo(f"Wrote {outcome.bundle.version} to {out}.")
+
+
+def _parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
+    values = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise UsageError(f"--set takes NAME=VALUE, not {assignment!r}.")
+        try:
+            values[name.strip()] = json.loads(text)
+        except ValueError:
+            values[name.strip()] = text.strip()
+    return values
+
+
+def _list_simulated(
+    model: str, schedules: str | None, sounds: str | None, settings: "Settings", seed: int
+) -> "list[Source]":
+    if model == "audio" and schedules and sounds:
+        from pipeline.training import composed
+
+        return composed.list_sources(schedules, sounds, settings, seed)
+    if model == "respiratory" and schedules and not sounds:
+        from pipeline.training import scheduled
+
+        return scheduled.list_sources(schedules, settings, seed)
+    if schedules or sounds:
+        raise UsageError(
+            "`train respiratory` takes --schedules, and `train audio` takes --schedules together "
+            "with --sounds."
+        )
+    return []
+
+
+def _summarise(card: "Card") -> str:
+    lines, heading = [], None
+    for figure in card.figures:
+        kind = " (simulated nights)" if figure.simulated else ""
+        variant = f", {figure.variant}" if figure.variant and len(card.variants) > 1 else ""
+        if (title := f"{figure.cohort}{kind}{variant}, {figure.method}") != heading:
+            lines.append(heading := title)
+        lines.append(f"  {figure.measure:<32}{figure.value:8.3f}   {figure.people} people")
+    lines += [
+        f"{name}: evidence {variant.evidence}, tested on {variant.real_people_tested} real people; "
+        f"interval {'borrowed ' if variant.margin.borrowed else ''}from {variant.margin.source}"
+        for name, variant in card.variants.items()
+    ]
+    return "\n".join([*lines, *card.notes])

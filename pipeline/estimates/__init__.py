@@ -1,0 +1,1 @@
+"""One estimate a night and a person, with its interval."""

@@ -1,0 +1,77 @@
+"""Where training nights come from."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from models.inputs import NightInput
+from models.reference import Reference
+from pipeline.cohort.night import Night
+from pipeline.storage import locate
+from pipeline.training.credits import PUBLIC_DATA
+
+Opened = AbstractContextManager[tuple[NightInput, Reference]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A night to train on, not yet read.
+
+    `open` takes the roles that the model wants. `key` changes whenever what `open` gives does.
+    `credit` names the data behind the night, for the card.
+    """
+
+    participant: str
+    night_id: str
+    cohort: str
+    key: str
+    open: Callable[[Collection[str]], Opened]
+    simulated: bool = False
+    credit: tuple[str, ...] = ()
+    covariates: Mapping[str, object] = field(default_factory=dict)
+
+
+def list_cohort_sources(
+    addresses: Sequence[str], channels: Mapping[str, str] | None = None
+) -> list[Source]:
+    """List the nights of these cohorts that name any reference scoring or have a reference AHI."""
+    from pipeline.cohort.read import read_cohort
+
+    sources = []
+    for cohort in map(read_cohort, addresses):
+        credit = (PUBLIC_DATA[cohort.name],) if cohort.name in PUBLIC_DATA else ()
+        for night in cohort.nights:
+            if night.events or night.epochs or night.stages or night.reference_ahi is not None:
+                sources.append(
+                    Source(
+                        participant=night.participant_id,
+                        night_id=night.night_id,
+                        cohort=cohort.name,
+                        key=_describe(night, channels or {}),
+                        open=partial(_open, night, channels or {}),
+                        simulated=night.simulated,
+                        credit=credit,
+                        covariates=night.covariates,
+                    )
+                )
+    return sources
+
+
+def _describe(night: Night, channels: Mapping[str, str]) -> str:
+    from pipeline.readers.night import list_files
+
+    files = sorted({*list_files(night, reference=False), *list_files(night, reference=True)})
+    row = replace(night, covariates={}, estimates={})
+    return repr((row, sorted(channels.items()), [locate(file).stat() for file in files]))
+
+
+@contextmanager
+def _open(
+    night: Night, channels: Mapping[str, str], roles: Collection[str]
+) -> Iterator[tuple[NightInput, Reference]]:
+    from pipeline.readers.night import load_night
+    from pipeline.readers.reference import load_reference
+
+    with load_night(night, roles, channels) as loaded:
+        yield loaded.input, load_reference(night, loaded.start, loaded.input.duration_s)
