@@ -42,7 +42,7 @@ def prepare_nights(
 ) -> Prepared:
     """Prepare the nights that are not cached yet. `settings` are complete.
 
-    One id is one person in every cohort. So are two ids with the same recording, which is used once.
+    One id is one person in every cohort, as are two ids with one recording, which is used once.
     """
     recipe = (model.name, model.revision, model.load_trainer().describe_preparation(settings))
     prepared = Prepared()

@@ -21,7 +21,7 @@ MIN_PEOPLE = 5
 
 @dataclass(frozen=True)
 class Outcome:
-    """A finished run. Its steps stay on disk until the bundle is safe and `forget_steps` is called."""
+    """A finished run. Call `forget_steps` once its bundle is saved."""
 
     bundle: Bundle
     trained: Trained

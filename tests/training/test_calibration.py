@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from models import flags
+from models.errors import TrainingRefused
+from models.estimate import estimate_ahi
+from models.result import THRESHOLDS
+from pipeline.bundles import load_bundle, save_bundle
+from pipeline.training.calibration import calibrate_bundle
+from tests.training.bundles import make_bundle
+
+BUNDLE = make_bundle()
+
+
+def score(people, gain=0.5, noise=1.0):
+    """Nights on which the bundle reads `gain` times the reference."""
+    rng = np.random.default_rng(1)
+    reference = rng.uniform(0, 60, people)
+    read = np.abs(gain * reference + rng.normal(0, noise, people))
+    return pd.DataFrame(
+        {
+            "participant_id": [f"P{i}" for i in range(people)],
+            "variant": "default",
+            "weights_id": BUNDLE.weights_id,
+            "tally": list(read[:, None] * 2 * (1 - THRESHOLDS)),
+            "fingerprints": [[f"f{i}"] for i in range(people)],
+            "reference_ahi": reference,
+        }
+    )
+
+
+def get_slope(bundle):
+    return bundle.card.variants["default"].readout.slope
+
+
+def test_a_biased_model_is_corrected_and_keeps_its_weights(tmp_path):
+    calibrated, (comparison,) = calibrate_bundle(BUNDLE, score(80))
+    assert comparison.after.error < comparison.before.error / 4
+    assert comparison.after.coverage >= 0.85
+    variant = calibrated.card.variants["default"]
+    assert not variant.margin.borrowed
+    assert variant.margin.value < 1
+    assert calibrated.weights_id == BUNDLE.weights_id
+    assert calibrated.version != BUNDLE.version
+    save_bundle(calibrated, str(tmp_path))
+    assert load_bundle(str(tmp_path)).version == calibrated.version
+
+
+def test_few_people_move_the_readout_less_and_narrow_nothing():
+    few, many = (calibrate_bundle(BUNDLE, score(n, noise=0))[0] for n in (3, 97))
+    assert (get_slope(few), get_slope(many)) == pytest.approx((1.5, 1.97))
+    assert few.card.variants["default"].margin.borrowed
+
+
+def test_a_participant_is_read_without_their_own_reference():
+    nights = score(12)
+    changed = nights.assign(reference_ahi=[200, *nights["reference_ahi"][1:]])
+    first, second = (
+        estimate_ahi(calibrate_bundle(BUNDLE, n)[0].card, "default", nights["tally"][0], ["f0"])
+        for n in (nights, changed)
+    )
+    assert first.ahi == second.ahi
+    assert flags.OUT_OF_FOLD in first.flags
+
+
+def test_a_participants_night_without_psg_is_out_of_fold_too():
+    nights = score(8)
+    nights.loc[6:, "reference_ahi"] = np.nan
+    nights.loc[6, "participant_id"] = "P0"
+    fits = calibrate_bundle(BUNDLE, nights)[0].card.variants["default"].out_of_fold
+    assert fits["f6"] == fits["f0"]
+    assert "f7" not in fits
+
+
+def test_calibrating_twice_changes_nothing():
+    once, _ = calibrate_bundle(BUNDLE, score(10))
+    assert calibrate_bundle(once, score(10))[0] == once
+
+
+def test_a_model_that_fits_already_is_not_helped():
+    assert not calibrate_bundle(BUNDLE, score(8, gain=1, noise=4))[1][0].helps
+
+
+def test_nights_that_the_weights_saw_narrow_nothing_and_give_no_figure():
+    calibrated, (comparison,) = calibrate_bundle(make_bundle(trained_on=("f0", "f1")), score(40))
+    assert comparison.trained_on == 2
+    assert calibrated.card.variants["default"].margin.value == 2
+    assert calibrated.card.figures == ()
+
+
+def test_references_against_the_estimate_never_give_everyone_one_ahi():
+    nights = score(30)
+    nights["reference_ahi"] = 60 - nights["reference_ahi"]
+    assert get_slope(calibrate_bundle(BUNDLE, nights)[0]) > 0
+
+
+def test_too_few_references_are_refused():
+    nights = score(10)
+    nights.loc[2:, "reference_ahi"] = np.nan
+    with pytest.raises(TrainingRefused, match=r"needs 3.*has 2"):
+        calibrate_bundle(BUNDLE, nights)
