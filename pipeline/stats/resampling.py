@@ -1,0 +1,74 @@
+"""Bootstraps of counts, in which a participant's nights stay together.
+
+They are seeded, so a page, the report and the terminal show the same interval.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from models.domain import Floats
+from pipeline.stats.intervals import Codes, Interval, bound
+
+DRAWS = 2000
+MAX_BLOCKS = 1000
+_PRIOR_PEOPLE = 2.0
+
+
+def count_by_block(cell: Codes, person: Codes, cells: int) -> Floats:
+    """Count each participant's rows in each cell.
+
+    Beyond MAX_BLOCKS, whole participants are dealt at random into that many blocks, so that the
+    cost of a bootstrap does not grow with the study.
+    """
+    present = np.bincount(person) > 0
+    people = int(present.sum())
+    block = _deal(people)[np.cumsum(present)[person] - 1]
+    blocks = min(people, MAX_BLOCKS)
+    counts = np.bincount(block * cells + cell, minlength=blocks * cells)
+    return counts.reshape(blocks, cells).astype(float)
+
+
+def draw_counts(cell: Codes, person: Codes, cells: int, prior: float = _PRIOR_PEOPLE) -> Floats:
+    """Give the counts of the cells in row 0, and a Bayesian bootstrap of them in the other rows.
+
+    `prior` people are spread over the cells (half a person each in a 2×2 table, as Jeffreys has
+    it), so that an empty cell does not give an interval of no width.
+    """
+    random = np.random.default_rng(0)
+    counts = np.bincount(cell, minlength=cells)
+    nights = len(cell) / np.count_nonzero(np.bincount(person))
+    draws = random.gamma(prior / cells, nights, (DRAWS, cells))
+    if nights == 1:
+        draws += random.gamma(counts, 1.0, (DRAWS, cells))
+    else:
+        blocks = count_by_block(cell, person, cells)
+        draws += _weigh(len(blocks)) @ blocks
+    return np.vstack([counts, draws])
+
+
+def bound_draws(statistic: Callable[[], Floats]) -> Interval:
+    """Give the percentile interval of a statistic of `draw_counts`, which may divide by zero."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        values = statistic()
+        return bound(values[0], *np.quantile(values[1:], [0.025, 0.975]))
+
+
+def measure_kappa(tables: Floats, credit: Floats | None = None) -> Floats:
+    """Give Cohen's kappa of each square table; `credit` is what each cell counts as agreement."""
+    credit = np.eye(tables.shape[-1]) if credit is None else credit
+    shares = tables / tables.sum(axis=(1, 2), keepdims=True)
+    observed = (shares * credit).sum(axis=(1, 2))
+    expected = ((shares.sum(axis=2) @ credit) * shares.sum(axis=1)).sum(axis=1)
+    return (observed - expected) / (1 - expected)
+
+
+@lru_cache(maxsize=4)
+def _deal(people: int) -> Codes:
+    return np.random.default_rng(1).permutation(people) % MAX_BLOCKS
+
+
+@lru_cache(maxsize=2)
+def _weigh(blocks: int) -> Floats:
+    return np.random.default_rng(2).standard_exponential((DRAWS, blocks))

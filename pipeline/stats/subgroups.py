@@ -1,0 +1,97 @@
+"""Accuracy in the groups that a covariate makes."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipeline.stats.covariates import group_rows
+from pipeline.stats.errors import NotEnoughData
+from pipeline.stats.intervals import Interval, Style, bound_mean, bound_share, count_people
+from pipeline.stats.pairs import Pairs
+from pipeline.stats.screening import find_auc
+from pipeline.stats.selection import Selection
+
+SMALL_GROUP = 20
+SMALL_CLASS = 5
+SMALL_NOTE = (
+    f"A small group has fewer than {SMALL_GROUP} participants, or fewer than {SMALL_CLASS} on one "
+    "side of the cut-off."
+)
+MEASURES = {
+    "bias": "Bias (events/h)",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "auc": "AUC",
+}
+STYLES: dict[str, Style] = {
+    "bias": "signed",
+    "sensitivity": "percent",
+    "specificity": "percent",
+    "auc": "ratio",
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    """`cases` of the `n` reach the cut-off."""
+
+    label: str
+    n: int
+    cases: int
+    small: bool
+    bias: Interval
+    sensitivity: Interval
+    specificity: Interval
+    auc: Interval
+
+
+@dataclass(frozen=True)
+class Subgroups:
+    covariate: str
+    noun: str
+    overall: Group
+    groups: tuple[Group, ...]
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "Group": group.label + " (small)" * group.small,
+                self.noun.capitalize(): group.n,
+                "Cases": group.cases,
+                **{title: getattr(group, m).text(STYLES[m]) for m, title in MEASURES.items()},
+            }
+            for group in (self.overall, *self.groups)
+        )
+
+
+def compare_subgroups(
+    selection: Selection, covariate: str, cutoff: float, threshold: float
+) -> Subgroups:
+    """Numbers are cut into up to four groups of like size, and BMI at 25, 30 and 35."""
+    pairs = selection.pairs
+    if covariate not in selection.covariates:
+        raise NotEnoughData("The cohort table gives this covariate for nobody.")
+
+    def split() -> dict[str, Pairs]:
+        groups = group_rows(selection.covariates[covariate].iloc[pairs.at])
+        return {name: pairs.take(groups.codes == at) for at, name in enumerate(groups.categories)}
+
+    parts = pairs.remember(("groups", covariate), split)
+    groups = (_measure(label, part, cutoff, threshold) for label, part in parts.items())
+    overall = _measure("Everyone", pairs, cutoff, threshold)
+    return Subgroups(covariate, selection.noun, overall, tuple(groups))
+
+
+def _measure(label: str, pairs: Pairs, cutoff: float, threshold: float) -> Group:
+    ill, positive, person = pairs.reference >= cutoff, pairs.estimate >= threshold, pairs.person
+    smaller_class = min(count_people(person[ill]), count_people(person[~ill]))
+    return Group(
+        label=label,
+        n=len(pairs),
+        cases=int(ill.sum()),
+        small=pairs.people < SMALL_GROUP or smaller_class < SMALL_CLASS,
+        bias=bound_mean(pairs.error, person),
+        sensitivity=bound_share(positive, ill, person),
+        specificity=bound_share(~positive, ~ill, person),
+        auc=find_auc(pairs, cutoff),
+    )

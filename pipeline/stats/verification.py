@@ -1,0 +1,196 @@
+"""When only some had PSG: whether that depended on the screen, and figures for everyone."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from models.domain import CUTOFFS, Floats
+from models.uncertainty import estimate_chance
+from pipeline.stats.errors import NotEnoughData
+from pipeline.stats.intervals import (
+    Bools,
+    Codes,
+    Interval,
+    bound,
+    bound_share,
+    chi_square_p,
+    count_people,
+)
+from pipeline.stats.resampling import bound_draws, draw_counts
+from pipeline.stats.selection import Selection
+from pipeline.stats.words import state_p, tabulate, write_count
+
+SIGNIFICANCE = 0.05
+_NEGLIGIBLE_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`partial`: only some of the scored had PSG. `biased`: that depended on their estimate."""
+
+    partial: bool
+    biased: bool
+    p: float | None
+    message: str
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """The figures to be expected had everyone with an estimate had PSG."""
+
+    sensitivity: Interval
+    specificity: Interval
+    ppv: Interval
+    npv: Interval
+    prevalence: Interval
+    draws: Floats = field(repr=False, compare=False)
+
+    def table(self) -> pd.DataFrame:
+        return tabulate(
+            [
+                ("Sensitivity", self.sensitivity, "percent"),
+                ("Specificity", self.specificity, "percent"),
+                ("PPV", self.ppv, "percent"),
+                ("NPV", self.npv, "percent"),
+                ("Prevalence", self.prevalence, "percent"),
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Prevalence:
+    """The share that screens positive, the share with the disease, and how that was found."""
+
+    apparent: Interval
+    corrected: Interval
+    method: str
+
+
+def check_verification(selection: Selection, threshold: float) -> Verification:
+    """Test whether having PSG depended on the screen's result or on the estimated severity."""
+    estimate, verified, person = _take_scored(selection)
+    if verified.all() or not verified.any():
+        return Verification(False, False, None, "")
+    positive, severity = estimate >= threshold, np.searchsorted(CUTOFFS, estimate, side="right")
+    by_screen = _test_dependence(positive.astype(np.intp), verified, person)
+    by_severity = _test_dependence(severity, verified, person)
+    p = min(1.0, 2 * min(by_screen, by_severity))
+    some = f"{verified.sum():,} of {write_count(len(verified), f'scored {selection.noun}')} had PSG"
+    if p >= SIGNIFICANCE:
+        message = f"{some}. There is no sign that this depended on the screen ({state_p(p)})."
+        return Verification(True, False, p, message)
+    shares = (
+        f": {verified[positive].mean():.0%} of positive screens and "
+        f"{verified[~positive].mean():.0%} of negative ones"
+        if by_screen < SIGNIFICANCE
+        else ""
+    )
+    message = (
+        f"Verification bias: {some}, and who did depended on the estimate ({state_p(p)}){shares}. "
+        "Sensitivity and specificity among them do not hold for the whole cohort."
+    )
+    return Verification(True, True, p, message)
+
+
+def correct_verification(selection: Selection, cutoff: float, threshold: float) -> Corrected:
+    """Apply Begg and Greenes's correction: those without PSG are like those with the same result.
+
+    Where the chance of PSG also differs by estimated severity on one side of the threshold, as it
+    does when people were referred at another threshold, that side is split by severity.
+    """
+    pairs = selection.pairs
+    estimate, verified, person = _take_scored(selection)
+    stratum, positive = _stratify(estimate, verified, person, threshold)
+    outcome = np.full(len(estimate), 2)
+    outcome[verified] = pairs.reference >= cutoff
+    cells = 3 * len(positive)
+    counts = draw_counts(3 * stratum + outcome, person, cells, cells / 2)
+    counts = counts.reshape(-1, len(positive), 3)
+    size, risk = counts.sum(axis=2), counts[..., 1] / counts[..., :2].sum(axis=2)
+    ill, well = size * risk, size * (1 - risk)
+    tp, fn, fp, tn = (part @ side for part in (ill, well) for side in (positive, ~positive))
+    with np.errstate(invalid="ignore"):
+        sensitivity, specificity = tp / (tp + fn), tn / (tn + fp)
+    return Corrected(
+        sensitivity=bound_draws(lambda: sensitivity),
+        specificity=bound_draws(lambda: specificity),
+        ppv=bound_draws(lambda: tp / (tp + fp)),
+        npv=bound_draws(lambda: tn / (tn + fn)),
+        prevalence=bound_draws(lambda: (tp + fn) / size.sum(axis=1)),
+        draws=np.array([sensitivity, specificity]),
+    )
+
+
+def estimate_prevalence(selection: Selection, cutoff: float, threshold: float) -> Prevalence:
+    """Estimate the share of the scored whose reference AHI would reach the cut-off."""
+    selection.require_scored()
+    estimate, verified, person = _take_scored(selection)
+    apparent = bound_share(estimate >= threshold, None, person)
+    if verified.all():
+        measured = bound_share(selection.pairs.reference >= cutoff, None, person)
+        return Prevalence(apparent, measured, "Everyone scored had PSG, so this is the PSG result.")
+    why = "Nobody scored here had PSG, so the screen's errors in this cohort are unknown."
+    if verified.any():
+        try:
+            corrected = correct_verification(selection, cutoff, threshold).prevalence
+        except NotEnoughData as error:
+            why = str(error)
+        else:
+            had_psg = write_count(int(verified.sum()), selection.noun)
+            method = f"Corrected for the screen's errors as measured in the {had_psg} with PSG."
+            return Prevalence(apparent, corrected, method)
+    rows = selection.rows.loc[selection.scored, ["margin", "evidence"]]
+    if rows["margin"].isna().any() or (rows["evidence"] == "simulated").any():
+        return Prevalence(apparent, Interval(), why)
+    expected = estimate_chance(estimate, rows["margin"], cutoff).mean()
+    method = f"{why} This rough figure assumes that the model errs here as its intervals say."
+    return Prevalence(apparent, bound(expected), method)
+
+
+def _take_scored(selection: Selection) -> tuple[Floats, Bools, Codes]:
+    scored = selection.scored
+    estimate = selection.rows["ahi"].to_numpy(float)
+    return estimate[scored], selection.verified[scored], selection.person[scored]
+
+
+def _test_dependence(group: Codes, verified: Bools, person: Codes) -> float:
+    """Give the p of Pearson's chi-square, counting a participant's nights as one."""
+    sizes, had = np.bincount(group), np.bincount(group, verified)
+    sizes, had, share = sizes[sizes > 0], had[sizes > 0], verified.mean()
+    if len(sizes) < 2 or share in (0.0, 1.0):
+        return 1.0
+    statistic = ((had - sizes * share) ** 2 / sizes).sum() / (share * (1 - share))
+    return chi_square_p(statistic * count_people(person) / len(person), len(sizes) - 1)
+
+
+def _stratify(
+    estimate: Floats, verified: Bools, person: Codes, threshold: float
+) -> tuple[Codes, Bools]:
+    """Number strata that each have someone with PSG, and mark those that screen positive."""
+    edges = np.unique([*CUTOFFS, threshold])
+    level = np.searchsorted(edges, estimate, side="right")
+    stratum, positive = np.zeros(len(estimate), np.intp), []
+    for is_positive in (False, True):
+        side = (estimate >= threshold) == is_positive
+        if not side.any():
+            continue
+        seen = np.unique(level[side & verified])
+        if not len(seen):
+            raise _refuse(f"of {threshold:g} or more" if is_positive else f"under {threshold:g}")
+        if _test_dependence(level[side], verified[side], person[side]) < SIGNIFICANCE:
+            unseen = side & ~np.isin(level, seen)
+            if unseen.mean() > _NEGLIGIBLE_SHARE:
+                raise _refuse(f"from {estimate[unseen].min():.1f} to {estimate[unseen].max():.1f}")
+        else:
+            seen = seen[:1]
+        stratum[side] = len(positive) + np.abs(level[side, None] - seen).argmin(axis=1)
+        positive += [is_positive] * len(seen)
+    return stratum, np.array(positive)
+
+
+def _refuse(estimates: str) -> NotEnoughData:
+    return NotEnoughData(
+        f"Nobody with an estimate {estimates} had PSG, so the figures cannot be corrected. "
+        "Send a random sample of them for PSG."
+    )
