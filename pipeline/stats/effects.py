@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ class Effect:
     condition: str
     having: int
     without: int
-    difference: Interval = Interval()
+    difference: Interval = field(default_factory=Interval)
     p: float | None = None
     adjusted_p: float | None = None
     problem: str = ""
