@@ -1,0 +1,1 @@
+"""The steps of training, which `models.respiratory.trainer` puts together."""

@@ -1,0 +1,115 @@
+"""SpO2: masking of artefacts, desaturations, and the usual indices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from models.domain import Floats
+from models.inputs import Signal
+from models.respiratory.windows import Mask, bridge_gaps
+from models.result import find_runs
+
+PLAUSIBLE = (40.0, 100.5)
+STUCK_S = 40 * 60  # healthy sleepers do hold one whole percent for half an hour
+_SPIKE = 4.0  # percent from the median of 5 s
+_CLIFF = 20.0  # percent lost within 2 s: no lung does that
+_CLIFF_S = 120
+_EDGE_S = 3
+_BASELINE_S = 120
+
+
+@dataclass(frozen=True)
+class Desaturations:
+    """Falls of SpO2: the second at which each starts, that of its nadir, and its depth."""
+
+    start_s: Floats
+    nadir_s: Floats
+    depth: Floats
+
+
+def clean_spo2(spo2: Signal, n_seconds: int) -> Floats:
+    """Give SpO2 in percent at 1 Hz, NaN on lost contact, spikes, noise and stuck values."""
+    values = _take_seconds(spo2, n_seconds)
+    values[~((values >= PLAUSIBLE[0]) & (values <= PLAUSIBLE[1]))] = np.nan
+    lost = np.isnan(values)
+    filled = bridge_gaps(values)
+    spikes = np.abs(filled - ndimage.median_filter(filled, 5)) > _SPIKE
+    noise = ndimage.uniform_filter1d(spikes.astype(float), 61) > 0.15
+    # An oximeter reads too low as it loses and regains the pulse. A lone missing second is no loss.
+    edges = ndimage.binary_dilation(
+        ndimage.binary_opening(lost, np.ones(3)) | _mark_cliffs(filled), iterations=_EDGE_S
+    )
+    values[spikes | noise | edges | _mark_stuck(values)] = np.nan
+    return values
+
+
+def find_desaturations(spo2: Floats, least: float) -> Desaturations:
+    """Find falls of at least `least` percent from the peak before, that recover by half as much."""
+    smooth = ndimage.median_filter(bridge_gaps(spo2), 3)
+    _, dips = signal.find_peaks(
+        -smooth, prominence=max(least / 2, 1.0), plateau_size=1, wlen=10 * _BASELINE_S
+    )
+    found: list[tuple[float, float, float]] = []
+    previous = 0
+    for left, right in zip(dips["left_edges"], dips["right_edges"], strict=True):
+        first = max(previous, left - _BASELINE_S)
+        before = smooth[first : left + 1]
+        depth = before.max() - smooth[left]
+        # An EDF's steps are seldom whole percents: a fall of 3 may read 2.99.
+        if depth >= least - 0.1 and np.isfinite(spo2[left]):
+            start = first + np.flatnonzero(before >= before.max() - 0.15 * depth)[-1]
+            found.append((start, min((left + right) / 2, left + 5), depth))
+            previous = right
+    return Desaturations(*np.array(found, float).reshape(-1, 3).T)
+
+
+def measure_indices(spo2: Floats, counted: Mask) -> dict[str, float]:
+    """Give the oximetry indices over the seconds that are counted and not masked."""
+    counted = counted & np.isfinite(spo2)
+    if not counted.any():
+        return {}
+    hours, values = counted.sum() / 3600, spo2[counted]
+    low = values < 89.95
+    indices = {
+        f"ODI {least}% (per hour)": counted[
+            find_desaturations(spo2, least).nadir_s.astype(int)
+        ].sum()
+        / hours
+        for least in (3, 4)
+    }
+    indices |= {
+        "Time under 90% SpO2 (min)": low.sum() / 60,
+        "Time under 90% SpO2 (%)": 100 * low.mean(),
+        "Lowest SpO2 (%)": values.min(),
+        "Mean SpO2 (%)": values.mean(),
+    }
+    return {name: round(float(value), 1) for name, value in indices.items()}
+
+
+def _take_seconds(spo2: Signal, n_seconds: int) -> Floats:
+    """Pick samples and never average them: a mean with a lost sample would look like a dip."""
+    at = ((np.arange(n_seconds) + 0.5) * spo2.rate).astype(np.intp)
+    inside = at < len(spo2.samples)
+    values = np.full(n_seconds, np.nan)
+    values[inside] = spo2.samples[at[inside]]
+    return values
+
+
+def _mark_cliffs(values: Floats) -> Mask:
+    """Mark from each impossible fall until half of it is regained."""
+    marks = np.zeros(len(values), bool)
+    for at in np.flatnonzero(values[:-2] - values[2:] >= _CLIFF):
+        regained = values[at + 2 : at + _CLIFF_S] > (values[at] + values[at + 2]) / 2
+        marks[at + 1 : at + 2 + (regained.argmax() if regained.any() else len(regained))] = True
+    return marks
+
+
+def _mark_stuck(values: Floats) -> Mask:
+    """Mark long stretches of one value, whatever gaps interrupt them."""
+    marks = np.zeros(len(values), bool)
+    known = np.flatnonzero(np.isfinite(values))
+    for start, end in zip(*find_runs(np.abs(np.diff(values[known])) < 0.02), strict=True):
+        if end - start >= STUCK_S:
+            marks[known[start] : known[end] + 1] = True
+    return marks

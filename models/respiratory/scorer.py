@@ -1,0 +1,93 @@
+"""Score a night with DRIVEN. docs/respiratory.md lists where this departs from the paper."""
+
+from collections.abc import Mapping, Sequence
+
+from lightgbm.basic import LightGBMError
+from safetensors import SafetensorError
+
+from models.bundle import Bundle
+from models.domain import MIN_USABLE_HOURS
+from models.errors import BundleError, Unscorable
+from models.inputs import NightInput, Options
+from models.respiratory.channels import Channel, prepare_channels
+from models.respiratory.classify import assign_windows, classify_windows
+from models.respiratory.features import extract_features
+from models.respiratory.sensors import (
+    SENSORS,
+    list_possible,
+    name_sensor,
+    order_forced,
+    split_variant,
+)
+from models.respiratory.settings import RATES, Settings
+from models.respiratory.summary import add_display, summarise_night
+from models.respiratory.weights import Weights, decode_weights
+from models.result import Result
+
+
+def open_bundle(bundle: Bundle) -> tuple[Settings, Weights]:
+    """Give a bundle's settings and weights, or raise BundleError."""
+    try:
+        settings = Settings.model_validate(bundle.card.settings)
+        return settings, decode_weights(bundle.files, settings.size)
+    except (KeyError, TypeError, ValueError, RuntimeError, LightGBMError, SafetensorError) as error:
+        raise BundleError(
+            f"bundle {bundle.version} does not hold weights of this release's respiratory model: "
+            f"{str(error).splitlines()[0]}"
+        ) from error
+
+
+class Scorer:
+    def __init__(self, bundle: Bundle) -> None:
+        self._settings, self._weights = open_bundle(bundle)
+
+    def score(self, night: NightInput, options: Options) -> Result:
+        """Score a night, or raise Unscorable."""
+        present = [sensor for sensor in SENSORS if sensor in night.signals]
+        forced = options.sensors or ()
+        if lacking := [sensor for sensor in forced if sensor not in present]:
+            raise Unscorable(
+                f"--sensors asks for {', '.join(lacking)}, which this night lacks. "
+                f"It has: {', '.join(present) or 'no respiratory sensor'}."
+            )
+        if not present:
+            raise Unscorable(f"the night has none of {', '.join(SENSORS)}")
+        channels, faults = prepare_channels(night, forced or present, RATES[self._settings.size])
+        _check_channels(channels, faults, forced)
+
+        used = assign_windows(self._order_variants(channels, forced), channels)
+        read = {sensor for variant in used for sensor in split_variant(variant)}
+        features = {
+            sensor: extract_features(
+                self._weights.networks[sensor], channels[sensor], self._settings.neighbours
+            )
+            for sensor in read
+        }
+        windows = classify_windows(self._weights.heads, used, features)
+        result = summarise_night(night, channels, windows, self._settings)
+        return add_display(result, night, channels, windows, faults)
+
+    def _order_variants(self, channels: Mapping[str, Channel], forced: Sequence[str]) -> list[str]:
+        variants = list_possible(self._weights.heads, channels)
+        if not variants:
+            raise Unscorable(
+                f"these weights were not trained on {' or '.join(channels)}. "
+                f"They take: {', '.join(self._weights.heads)}."
+            )
+        return order_forced(variants) if forced else variants
+
+
+def _check_channels(
+    channels: Mapping[str, Channel], faults: Mapping[str, str], forced: Sequence[str]
+) -> None:
+    """Refuse a night with too little of a sensor that was asked for, or of all together."""
+    poor = dict(faults) | {
+        sensor: f"{name_sensor(sensor)} is usable for only {int(channel.hours * 60)} min"
+        for sensor, channel in channels.items()
+        if channel.usable[::2].sum() / 120 < MIN_USABLE_HOURS
+    }
+    reasons = "; ".join(poor.values())
+    if sum(channel.usable[::2].sum() for channel in channels.values()) / 120 < MIN_USABLE_HOURS:
+        raise Unscorable(f"{reasons}. An AHI needs 60 usable minutes.")
+    if forced and poor:
+        raise Unscorable(f"{reasons}, and --sensors asks for it. Leave it out to use the others.")
