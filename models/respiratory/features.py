@@ -1,8 +1,11 @@
 """What LightGBM is given of one sensor: the pooled features, and what the neighbours show."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, signal
+from scipy.special import expit
 
 from models.domain import Floats
 from models.respiratory.channels import Channel
@@ -11,6 +14,11 @@ from models.respiratory.sensors import SPO2
 from models.respiratory.windows import bridge_gaps, find_middles
 
 Features = NDArray[np.float32]
+
+_CYCLES = [
+    signal.butter(2, band, "bandpass", fs=1, output="sos")
+    for band in pairwise((0.004, 0.01, 0.018, 0.03, 0.05, 0.1, 0.3))
+]
 
 
 def extract_features(network: Network, channel: Channel, neighbours: bool) -> Features:
@@ -24,6 +32,7 @@ def extract_features(network: Network, channel: Channel, neighbours: bool) -> Fe
         *(_shift(event, by) for by in (-4, -3, -2, -1, 0, 1, 2, 3, 4)),
         *(_shift(_average(event, 9), by) for by in (-6, 0, 6)),
         *(_average(event, span) for span in (21, 61)),
+        _average(expit(event), 241),
         event - _average(event, 9),
         *(_average(sleep, span) for span in (1, 5, 21, 61)),
         *describe(bridge_gaps(channel.level).astype(float), find_middles(len(event))),
@@ -37,7 +46,10 @@ def _describe_spo2(percent: Floats, middles: NDArray[np.intp]) -> list[Floats]:
     smooth = _average(percent, 5)
     drop = ndimage.maximum_filter1d(smooth, 121) - smooth
     swing = np.abs(smooth - _average(smooth, 61))
+    power = _average((percent - _average(percent, 201)) ** 2, 240) + 1e-3
     series = [
+        *(_average(signal.sosfiltfilt(band, percent) ** 2, 240) / power for band in _CYCLES),
+        *(_average(percent, span) - _average(percent, 10 * span) for span in (121, 361)),
         *(_shift(drop, by) for by in (-15, -5, 5, 15, 30)),
         *(_average(swing, span) for span in (60, 300, 900)),
     ]

@@ -47,9 +47,7 @@ def clean_spo2(spo2: Signal, n_seconds: int) -> Floats:
 def find_desaturations(spo2: Floats, least: float) -> Desaturations:
     """Find falls of at least `least` percent from the peak before, that recover by half as much."""
     smooth = ndimage.median_filter(bridge_gaps(spo2), 3)
-    _, dips = signal.find_peaks(
-        -smooth, prominence=max(least / 2, 1.0), plateau_size=1, wlen=10 * _BASELINE_S
-    )
+    _, dips = signal.find_peaks(-smooth, prominence=max(least / 2, 1.0), plateau_size=1)
     found: list[tuple[float, float, float]] = []
     previous = 0
     for left, right in zip(dips["left_edges"], dips["right_edges"], strict=True):

@@ -115,7 +115,7 @@ def draw_windows(
     rng: np.random.Generator,
     task: int = EVENT,
 ) -> Draw | None:
-    """Undersample to at most `count` windows, half of each class. Give None if a class is absent."""
+    """Undersample to at most `count` windows, half of each class. None if a class is absent."""
     having = [example for example in examples if example.has(sensors)]
     if not having:
         return None
