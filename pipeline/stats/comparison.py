@@ -63,7 +63,7 @@ class Comparison:
         )
 
     def test_table(self) -> pd.DataFrame:
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "Models": f"{name_model(test.first)} minus {name_model(test.second)}",
                 "Difference in AUC (95% interval)": test.difference.text("ratio"),
@@ -72,6 +72,7 @@ class Comparison:
             }
             for test in self.tests
         )
+        return table if len(table) > 1 else table.iloc[:, :-1]
 
 
 def compare_models(selections: Sequence[Selection], cutoff: float, threshold: float) -> Comparison:

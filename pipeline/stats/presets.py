@@ -11,11 +11,12 @@ from models.domain import Floats
 from pipeline.stats.errors import NotEnoughData
 from pipeline.stats.intervals import Codes, Interval, bound, bound_share, count_people
 from pipeline.stats.pairs import Pairs
-from pipeline.stats.resampling import count_by_block
+from pipeline.stats.resampling import MAX_BLOCKS, count_by_block
 from pipeline.stats.words import write_share
 
 OUT_OF_BAG_DRAWS = 400
 MIN_PEOPLE_OUT_OF_BAG = 3
+_BAG_BLOCKS = MAX_BLOCKS // 5
 _SLACK = 1e-9
 
 # From sensitivity and specificity, one row a sample and one column a threshold, to each row's best.
@@ -139,7 +140,7 @@ def _find_presets(pairs: Pairs, cutoff: float, min_sensitivity: float) -> list[P
         return bound_share(positive, ill, person), bound_share(~positive, ~ill, person)
 
     choosers: dict[str, Chooser] = {
-        "Nearest the corner": lambda se, sp: _choose_best(-np.hypot(1 - se, 1 - sp)),
+        "Nearest the corner": lambda se, sp: _choose_best(-np.sqrt((1 - se) ** 2 + (1 - sp) ** 2)),
         "Youden": lambda se, sp: _choose_best(se + sp),
         f"Sensitivity at least {min_sensitivity * 100:g}%": _reach(min_sensitivity),
     }
@@ -177,11 +178,13 @@ def _count_positives(pairs: Pairs, cutoff: float) -> tuple[Floats, Floats]:
 
 def _rate(positives: Floats) -> tuple[Floats, Floats]:
     with np.errstate(invalid="ignore"):
-        shares = positives.astype(float) / positives[..., :1]
+        shares = positives / positives[..., :1].astype(float)
     return shares[:, 1], 1 - shares[:, 0]
 
 
 def _draw_bags(blocks: Floats) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+    if len(blocks) == MAX_BLOCKS:
+        blocks = blocks.reshape(-1, _BAG_BLOCKS, *blocks.shape[1:]).sum(axis=0)
     n = len(blocks)
     times = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), OUT_OF_BAG_DRAWS)
     inside, outside = (

@@ -1,7 +1,7 @@
 """Choose the rows to analyse: one model, participants or nights, and filters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -31,12 +31,13 @@ class Selection:
     """Everyone who passes the filters, scored or not, in the order of the cohort table.
 
     `rows` has a row for each participant or night, and `covariates` the same rows. Its index is
-    the same for every model, and `person` numbers its participants.
+    the same for every model, and `person` numbers its participants. `restrictions` are the filters
+    in words.
     """
 
     model: str
     unit: Unit
-    filters: tuple[Filter, ...]
+    restrictions: tuple[str, ...]
     rows: pd.DataFrame
     covariates: pd.DataFrame
     person: Codes
@@ -68,11 +69,19 @@ class Selection:
         estimate, reference = (self.rows[c].to_numpy(float)[at] for c in ("ahi", "reference_ahi"))
         return Pairs(estimate, reference, self.person[at], self.rows, at, self.noun)
 
+    def narrow(self, other: "Selection") -> "Selection":
+        """Keep the rows that another model's selection has."""
+        keep = self.rows.index.isin(other.rows.index)
+        kept = {name: getattr(self, name)[keep] for name in ("rows", "covariates", "person")}
+        return replace(
+            self, restrictions=other.restrictions, reference_rules=other.reference_rules, **kept
+        )
+
     def require_rows(self) -> None:
         if self.rows.empty:
             raise NotEnoughData(
                 f"No {self.unit} passes the filters."
-                if self.filters
+                if self.restrictions
                 else f"There are no {self.noun}."
             )
 
@@ -131,7 +140,9 @@ def select(
     )
     rows = _join(everyone, table, key, model)
     keep = match_filters(covariates, filters)
+    restrictions = tuple(one.describe() for one in filters if one.column in covariates)
     if leave_out_trained:
+        restrictions += ("not used in training",)
         keep &= ~rows["trained_on"].to_numpy()
     chosen = (person if unit == "night" else np.arange(len(rows)))[keep]
     with_psg = cohort["reference_ahi"].notna().to_numpy() & (
@@ -139,7 +150,7 @@ def select(
     )
     rules = tuple(sorted(filter(None, cohort.loc[with_psg, "reference_rule"].dropna().unique())))
     return Selection(
-        model, unit, tuple(filters), rows[keep], covariates[keep], chosen, index.simulated, rules
+        model, unit, restrictions, rows[keep], covariates[keep], chosen, index.simulated, rules
     )
 
 

@@ -1,5 +1,6 @@
 """When only some had PSG: whether that depended on the screen, and figures for everyone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +18,7 @@ from pipeline.stats.intervals import (
     chi_square_p,
     count_people,
 )
+from pipeline.stats.presets import Preset, tabulate_presets
 from pipeline.stats.resampling import bound_draws, draw_counts
 from pipeline.stats.selection import Selection
 from pipeline.stats.words import state_p, tabulate, write_count
@@ -119,6 +121,17 @@ def correct_verification(selection: Selection, cutoff: float, threshold: float) 
         npv=bound_draws(lambda: tn / (tn + fn)),
         prevalence=bound_draws(lambda: (tp + fn) / size.sum(axis=1)),
         draws=np.array([sensitivity, specificity]),
+    )
+
+
+def correct_presets(selection: Selection, cutoff: float, presets: Sequence[Preset]) -> pd.DataFrame:
+    """Tabulate what thresholds chosen among those with PSG would do in the whole cohort."""
+    found = [correct_verification(selection, cutoff, preset.threshold) for preset in presets]
+    return tabulate_presets(presets)[["Preset", "Threshold"]].assign(
+        **{
+            "Corrected sensitivity": [one.sensitivity.text() for one in found],
+            "Corrected specificity": [one.specificity.text() for one in found],
+        }
     )
 
 

@@ -1,0 +1,219 @@
+"""The report's sections that need a reference."""
+
+import pandas as pd
+
+from dashboard.charts.agreement import (
+    draw_bland_altman,
+    draw_confusion,
+    draw_durations,
+    draw_errors,
+    draw_scatter,
+)
+from dashboard.charts.forest import draw_effects, draw_subgroups
+from dashboard.charts.screening import (
+    draw_net_benefit,
+    draw_precision_recall,
+    draw_roc,
+    draw_rocs,
+    draw_tradeoff,
+)
+from dashboard.report.blocks import Section
+from dashboard.report.subject import Subject
+from models.domain import CUTOFFS
+from models.registry import COMBINED, MODELS
+from pipeline.stats.agreement import FAR_OFF, list_outliers, measure_agreement
+from pipeline.stats.cautions import list_cautions
+from pipeline.stats.comparison import compare_models
+from pipeline.stats.covariates import MAX_GROUPS, is_number
+from pipeline.stats.curves import trace_curves, trace_net_benefit
+from pipeline.stats.detection import MAX_NIGHTS, list_labelled_nights, measure_detection
+from pipeline.stats.effects import OUTCOMES, estimate_effects, list_conditions
+from pipeline.stats.presets import find_band, find_presets, measure_band, tabulate_presets
+from pipeline.stats.screening import measure_screening
+from pipeline.stats.selection import Selection, list_models, name_model, select
+from pipeline.stats.severity import compare_severity, tabulate_errors
+from pipeline.stats.subgroups import SMALL_NOTE, compare_subgroups
+from pipeline.stats.verification import check_verification, correct_presets, correct_verification
+from pipeline.stats.words import write_count
+
+_MAX_COVARIATES = 12
+_USUAL_ADJUSTERS = ("age", "sex", "gender", "bmi")
+
+
+def write_accuracy(subject: Subject) -> Section:
+    section = Section("Screening accuracy", "23, 24", subject.exploratory)
+    selection, cutoff, threshold = subject.selection, subject.cutoff, subject.threshold
+    with section.attempt():
+        pairs, found = selection.pairs, subject.screening
+        section.add_table("The screen against PSG.", found.two_by_two(), wide=False)
+        section.add_table(f"Accuracy at {subject.threshold_text}.", found.table(), wide=False)
+        verification = check_verification(selection, threshold)
+        if verification.biased:
+            section.warn(verification.message)
+            with section.attempt():
+                corrected = correct_verification(selection, cutoff, threshold).table()
+                section.add_table("Corrected for verification bias (Begg and Greenes).", corrected)
+        elif verification.partial:
+            section.say(verification.message)
+        usual = [measure_screening(pairs, each, each) for each in CUTOFFS]
+        table = pd.DataFrame(
+            {
+                "Measure": ["Cases", *(name for name, _, _ in found.list_figures())],
+                **{
+                    f"AHI ≥ {one.cutoff:g}": [
+                        f"{one.tp + one.fn:,} of {one.n:,}",
+                        *(figure.text(style) for _, figure, style in one.list_figures()),
+                    ]
+                    for one in usual
+                },
+            }
+        )
+        caption = "The usual cut-offs among those with PSG, each with its pre-specified threshold."
+        section.add_table(caption, table)
+        curves = trace_curves(pairs, cutoff)
+        section.add_chart("ROC curve.", draw_roc(curves, found))
+        caption = "Precision and recall. The dotted line is the prevalence."
+        section.add_chart(caption, draw_precision_recall(curves, found))
+    return section
+
+
+def write_thresholds(subject: Subject) -> Section:
+    section, cutoff = Section("Other thresholds", "12a", exploratory=True), subject.cutoff
+    with section.attempt():
+        pairs = subject.selection.pairs
+        presets = find_presets(pairs, cutoff)
+        section.say(
+            "A threshold chosen after seeing the data flatters itself. For new people, the choice "
+            "was made again in bootstrap samples and tried on the participants left out."
+        )
+        section.add_table("Thresholds, with 95% intervals.", tabulate_presets(presets))
+        if check_verification(subject.selection, subject.threshold).biased:
+            section.warn("Verification bias affects all of this section but the corrected table.")
+            with section.attempt():
+                corrected = correct_presets(subject.selection, cutoff, presets)
+                section.add_table("The same thresholds in the whole cohort.", corrected)
+        band = measure_band(pairs, cutoff, *find_band(pairs, cutoff))
+        caption = "Exploratory rule-out and rule-in, for 95% sensitivity and 95% specificity."
+        section.add_table(caption, band.table())
+        tradeoff = draw_tradeoff(trace_curves(pairs, cutoff), subject.threshold)
+        section.add_chart("Sensitivity and specificity at each threshold.", tradeoff)
+        benefit = draw_net_benefit(trace_net_benefit(pairs, cutoff, subject.threshold))
+        section.add_chart(f"Decision curve at a threshold of {subject.threshold_text}.", benefit)
+    return section
+
+
+def write_agreement(subject: Subject) -> Section:
+    section = Section("Agreement with PSG", "23, 24")
+    with section.attempt():
+        pairs = subject.selection.pairs
+        confusion = compare_severity(pairs)
+        section.add_chart("Severity: counts, and shares of each row.", draw_confusion(confusion))
+        section.add_table("Agreement on severity.", confusion.table(), wide=False)
+        agreement = measure_agreement(pairs)
+        section.add_chart("Estimate against PSG.", draw_scatter(pairs))
+        section.add_chart("Bland-Altman plot.", draw_bland_altman(pairs, agreement))
+        section.add_table("Agreement on the AHI.", agreement.table(), wide=False)
+        section.add_chart("Error by severity.", draw_errors(pairs))
+        section.add_table("Error by severity, in events/h.", tabulate_errors(pairs))
+        error = list_outliers(pairs)["error"]
+        section.say(
+            f"{agreement.spread_note} The estimate was over {FAR_OFF:g} events/h too low for "
+            f"{write_count(int((error < 0).sum()), pairs.noun)}, and too high by as much for "
+            f"{(error > 0).sum():,}."
+        )
+    return section
+
+
+def write_detection(subject: Subject) -> Section:
+    section, chosen = Section("Epochs and events"), subject.selection.model
+    if chosen != COMBINED and chosen not in MODELS:
+        return section
+    with section.attempt():
+        nights = list_labelled_nights(subject.index, subject.selection)
+        detections = measure_detection(map(subject.store.read_night, nights))
+        section.say(
+            "Epochs are judged over the whole night, wake included. An event is matched when its "
+            "overlap with a reference event is over half of their union."
+            + f" A random {MAX_NIGHTS} nights were used."
+            * (len(nights) == MAX_NIGHTS)
+        )
+        for model, detection in detections.items():
+            if chosen not in (COMBINED, model):
+                continue
+            section.head(f"{name_model(model)}: {write_count(detection.nights, 'nights')}")
+            _warn_of_other(section, subject, _select_like(subject, model))
+            with section.attempt():
+                section.add_table("Epochs.", detection.epoch_table(), wide=False)
+                section.add_table("Events.", detection.event_table(), wide=False)
+                section.add_table("Events by type.", detection.kind_table(), wide=False)
+                section.add_chart("Durations of matched events.", draw_durations(detection))
+                section.add_table("Events by body position.", detection.position_table())
+    return section
+
+
+def write_comparison(subject: Subject) -> Section:
+    section = Section("Models compared", "17", subject.exploratory)
+    selection = subject.selection
+    others = [model for model in list_models(subject.index) if model != selection.model]
+    for other in (_select_like(subject, model) for model in others):
+        if not (selection.verified & other.verified).any():
+            continue
+        compared = compare_models([selection, other], subject.cutoff, subject.threshold)
+        names = f"{name_model(selection.model)} and {name_model(other.model)}"
+        section.head(f"{names}: {write_count(compared.n, selection.noun)} with both")
+        _warn_of_other(section, subject, other)
+        section.add_table("", compared.table())
+        with section.attempt():
+            section.add_chart("ROC curves on the same people.", draw_rocs(compared))
+            caption = "DeLong's paired test, not corrected for other comparisons."
+            section.add_table(caption, compared.test_table(), wide=False)
+    return section
+
+
+def write_subgroups(subject: Subject) -> Section:
+    section, selection = Section("Subgroups", "17", exploratory=True), subject.selection
+    names = [
+        str(name)
+        for name, column in selection.covariates[selection.verified].items()
+        if column.nunique() > 1 and (is_number(column) or column.nunique() <= MAX_GROUPS)
+    ]
+    if names:
+        section.say(SMALL_NOTE)
+    for name in names[:_MAX_COVARIATES]:
+        found = compare_subgroups(selection, name, subject.cutoff, subject.threshold)
+        section.head(name)
+        section.add_table("", found.table())
+        section.add_chart("", draw_subgroups(found, "bias"))
+        section.add_chart("", draw_subgroups(found, "sensitivity"))
+    if rest := names[_MAX_COVARIATES:]:
+        section.say(f"The dashboard also shows: {', '.join(rest)}.")
+    return section
+
+
+def write_effects(subject: Subject) -> Section:
+    section, selection = Section("Comorbidities", "17", exploratory=True), subject.selection
+    usual = [str(name) for name in selection.covariates if str(name).lower() in _USUAL_ADJUSTERS]
+    conditions = [name for name in list_conditions(selection) if name not in usual]
+    if not conditions:
+        return section
+    outcomes = ("error", "reference") if selection.verified.any() else ("estimate",)
+    with section.attempt():
+        found = [estimate_effects(selection, conditions, usual, outcome) for outcome in outcomes]
+        adjusted = f"Adjusted for {', '.join(usual)}." if usual else "Not adjusted."
+        section.say(f"{adjusted} {found[0].note}")
+        for effects in found:
+            section.head(OUTCOMES[effects.outcome])
+            section.add_table("", effects.table())
+            section.add_chart("", draw_effects(effects), wide=True)
+    return section
+
+
+def _select_like(subject: Subject, model: str) -> Selection:
+    return select(subject.index, model, subject.selection.unit).narrow(subject.selection)
+
+
+def _warn_of_other(section: Section, subject: Subject, other: Selection) -> None:
+    """Give the warnings of another model that the top of the report has not."""
+    for caution in list_cautions(other):
+        if caution not in list_cautions(subject.selection):
+            section.warn(f"{name_model(other.model)}. {caution}")
