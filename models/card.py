@@ -49,7 +49,7 @@ class Variant(Fit):
     uncalibrated: Fit | None = None
     """After calibration: the fit that training gave, from which each calibration starts."""
     out_of_fold: dict[str, Fit] = {}
-    """For each night of a participant that calibration used, by fingerprint: the fit without them."""
+    """By fingerprint, for each night of a person that calibration used: the fit without them."""
 
 
 class Figure(_Record):

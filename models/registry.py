@@ -1,12 +1,13 @@
 """The table of models. Importing it loads none of them."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, cast
 
 from pydantic import JsonValue
 
+from models import borrowed
 from models.bundle import Bundle
 from models.card import Margin
 from models.inputs import NightInput, Options
@@ -43,19 +44,16 @@ class Trainer(Protocol):
 class Model:
     """A model runs on a night that has any role it `needs`, and is also given those it `uses`.
 
+    `borrow_margin` gives the margin of a variant that too few real people have tested.
     Raise `revision` when a change of code alters results: studies then score their nights again.
     """
 
     name: str
     title: str
     needs: tuple[str, ...]
-    borrowed_margin: Margin
+    borrow_margin: Callable[[str], Margin]
     uses: tuple[str, ...] = ()
     revision: int = 1
-
-    def borrow_margin(self, variant: str) -> Margin:
-        """Give the margin for a variant that too few real nights with an AHI have tested."""
-        return self.borrowed_margin
 
     def load_scorer(self, bundle: Bundle) -> Scorer:
         return cast(Scorer, importlib.import_module(f"models.{self.name}.scorer").Scorer(bundle))
@@ -64,22 +62,18 @@ class Model:
         return cast(Trainer, importlib.import_module(f"models.{self.name}.trainer"))
 
 
-def _borrow(value: float, source: str) -> Margin:
-    return Margin(value=value, borrowed=True, source=source)
-
-
 # In scoring order: the respiratory model takes sleep and wake from the ECG model.
 MODELS = {
     model.name: model
     for model in (
-        Model("ecg", "ECG", ("ecg", "beats"), _borrow(2.6, "Papini et al. 2019")),
+        Model("ecg", "ECG", ("ecg", "beats"), borrowed.from_papini),
         Model(
             "respiratory",
             "Respiratory",
             ("abdomen", "thorax", "spo2", "airflow"),
-            _borrow(1.8, "DRIVEN, 2024"),
+            borrowed.from_driven,
         ),
-        Model("audio", "Audio", ("sound",), _borrow(2.2, "OSAnet, 2022"), uses=("position",)),
+        Model("audio", "Audio", ("sound",), borrowed.from_osanet, uses=("position",)),
     )
 }
 COMBINED = "combined"

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from models.card import Margin, Readout
+from models.borrowed import from_papini
+from models.card import Readout
 from models.errors import TrainingRefused, Unscorable
 from models.inputs import NightInput
 from models.reference import Reference
@@ -45,7 +46,7 @@ class Counter(Model):
         return Trained("counts", files, {"default": READOUT}, held_out)
 
 
-MODEL = Counter("ecg", "ECG", ("beats",), Margin(value=3, borrowed=True, source="a paper"))
+MODEL = Counter("ecg", "ECG", ("beats",), from_papini)
 
 
 @pytest.fixture(autouse=True)
