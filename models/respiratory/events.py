@@ -22,6 +22,7 @@ _LONGEST_S = 120.0
 _USUAL_S = 18.0
 _CIRCULATION_S = 18.0  # from the lungs to an oximeter's display
 _LEAST_FALL = 2.0  # percent SpO2
+_LEAST_SWING = 0.3  # of the range in that minute: any less is a ripple on a larger fall
 _LEAST_TROUGH = -np.log(0.7)  # a hypopnea takes 30% off the amplitude
 _APART_S = 30.0
 
@@ -75,7 +76,10 @@ def _find_falls(spo2: Floats, probability: Floats, wanted: Mask) -> Floats:
     onset = np.maximum(falls.start_s - _CIRCULATION_S, end - _LONGEST_S)
     # Some scorers mark the event and others its desaturation, so a head may have learnt either.
     windows = [find_window(falls.nadir_s - lag, len(probability)) for lag in (0, STEP_S)]
-    return np.stack([onset, end, probability[windows].max(axis=0)])[:, wanted[windows[0]]]
+    filled = bridge_gaps(spo2)
+    swing = ndimage.maximum_filter1d(filled, 61) - ndimage.minimum_filter1d(filled, 61)
+    own = falls.depth >= _LEAST_SWING * swing[falls.nadir_s.astype(int)]
+    return np.stack([onset, end, probability[windows].max(axis=0)])[:, own & wanted[windows[0]]]
 
 
 def _find_lone_peaks(probability: Floats, spans: Floats, by_breathing: Mask) -> Floats:

@@ -13,9 +13,11 @@ from models.result import find_runs
 PLAUSIBLE = (40.0, 100.5)
 STUCK_S = 40 * 60  # healthy sleepers do hold one whole percent for half an hour
 _SPIKE = 4.0  # percent from the median of 5 s
+_BLIP = 8.0  # percent lost and regained within 10 s
 _CLIFF = 20.0  # percent lost within 2 s: no lung does that
 _CLIFF_S = 120
 _EDGE_S = 3
+_SETTLING_S = 15
 _BASELINE_S = 120
 
 
@@ -35,27 +37,35 @@ def clean_spo2(spo2: Signal, n_seconds: int) -> Floats:
     lost = np.isnan(values)
     filled = bridge_gaps(values)
     spikes = np.abs(filled - ndimage.median_filter(filled, 5)) > _SPIKE
+    around = ndimage.grey_closing(filled, 11)
+    blips = ndimage.binary_dilation((around >= 90) & (around - filled > _BLIP), iterations=2)
     noise = ndimage.uniform_filter1d(spikes.astype(float), 61) > 0.15
     # An oximeter reads too low as it loses and regains the pulse. A lone missing second is no loss.
     edges = ndimage.binary_dilation(
         ndimage.binary_opening(lost, np.ones(3)) | _mark_cliffs(filled), iterations=_EDGE_S
     )
-    values[spikes | noise | edges | _mark_stuck(values)] = np.nan
+    values[spikes | blips | noise | edges | _mark_stuck(values)] = np.nan
     return values
 
 
 def find_desaturations(spo2: Floats, least: float) -> Desaturations:
-    """Find falls of at least `least` percent from the peak before, that recover by half as much."""
-    smooth = ndimage.median_filter(bridge_gaps(spo2), 3)
-    _, dips = signal.find_peaks(-smooth, prominence=max(least / 2, 1.0), plateau_size=1)
+    """Find falls of at least `least` percent below the highest level held since the last one.
+
+    A pause on the way down ends no fall: SpO2 must regain a quarter of what it lost.
+    """
+    filled = bridge_gaps(spo2)
+    smooth, held = ndimage.median_filter(filled, 3), ndimage.median_filter(filled, 11)
+    _, dips = signal.find_peaks(-smooth, prominence=max(0.45 * least, 0.9), plateau_size=1)
     found: list[tuple[float, float, float]] = []
     previous = 0
-    for left, right in zip(dips["left_edges"], dips["right_edges"], strict=True):
+    for left, right, regained in zip(
+        dips["left_edges"], dips["right_edges"], dips["prominences"], strict=True
+    ):
         first = max(previous, left - _BASELINE_S)
-        before = smooth[first : left + 1]
+        before = held[first : left + 1]
         depth = before.max() - smooth[left]
         # An EDF's steps are seldom whole percents: a fall of 3 may read 2.99.
-        if depth >= least - 0.1 and np.isfinite(spo2[left]):
+        if least - 0.1 <= depth <= 4 * regained and np.isfinite(spo2[left]):
             start = first + np.flatnonzero(before >= before.max() - 0.15 * depth)[-1]
             found.append((start, min((left + right) / 2, left + 5), depth))
             previous = right
@@ -69,6 +79,7 @@ def measure_indices(spo2: Floats, counted: Mask) -> dict[str, float]:
         return {}
     hours, values = counted.sum() / 3600, spo2[counted]
     low = values < 89.95
+    settled = counted & ~ndimage.maximum_filter1d(np.isnan(spo2), 2 * _SETTLING_S + 1)
     indices = {
         f"ODI {least}% (per hour)": counted[
             find_desaturations(spo2, least).nadir_s.astype(int)
@@ -79,7 +90,7 @@ def measure_indices(spo2: Floats, counted: Mask) -> dict[str, float]:
     indices |= {
         "Time under 90% SpO2 (min)": low.sum() / 60,
         "Time under 90% SpO2 (%)": 100 * low.mean(),
-        "Lowest SpO2 (%)": values.min(),
+        "Lowest SpO2 (%)": spo2[settled if settled.any() else counted].min(),
         "Mean SpO2 (%)": values.mean(),
     }
     return {name: round(float(value), 1) for name, value in indices.items()}
