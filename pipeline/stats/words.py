@@ -1,6 +1,7 @@
 """Figures as text, the same in pages, the report and the terminal."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
@@ -31,3 +32,19 @@ def write_p(p: float | None) -> str:
 
 def state_p(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def write_cell(value: object) -> str:
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def write_ahi(value: float) -> str:
+    return "" if pd.isna(value) else f"{value:.1f}"
+
+
+def write_range(low: float, high: float) -> str:
+    return "" if pd.isna(low) or pd.isna(high) else f"{low:.1f} to {high:.1f}"
+
+
+def write_moment(at: Any) -> str:
+    return "" if pd.isna(at) else f"{pd.Timestamp(at):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,1 @@
+"""The parts of the pages. Each asks `pipeline.stats` and draws with `dashboard.charts`."""

@@ -1,0 +1,1 @@
+"""What the pages share: the open study, the controls, and ways to show text and people."""

@@ -1,0 +1,1 @@
+"""The six pages, as scripts. Streamlit would serve a folder named `pages` around `app.py`."""
