@@ -1,0 +1,1 @@
+"""Simulated nights, for the demo, tests and pre-training."""
