@@ -30,9 +30,9 @@ def record_spo2(rng: Generator, body: Body) -> Floats:
     cost *= body.by_stage((0.8, 1, 1, 1, 1.2))[::RATE] * np.exp(0.2 * wander(rng, n, 60))
     fall = _DEEPEST_FALL * np.tanh(cost * debt[1:] / _DEEPEST_FALL)
     resting = traits.normal(96.9, 1.1) - 0.08 * (person.bmi - 25) - 0.02 * (person.age - 50)
-    resting -= 0.25 * ndimage.uniform_filter1d(fall, 1200)
+    resting = resting - 0.25 * ndimage.uniform_filter1d(fall, 1200)
     arterial = (
-        min(resting, 99)
+        np.minimum(resting, 99)
         + body.by_stage((0.5, 0, -0.2, -0.3, -0.2))[::RATE]
         + 0.45 * wander(rng, n, 900)
         + 0.2 * wander(rng, n, 40)

@@ -125,7 +125,7 @@ def _list_noises(rng: Generator, body: Body) -> Floats:
     )
     bursts = []
     for name, times, length_s in noises:
-        lengths, levels = rng.lognormal(np.log([[length_s], [3]]), 0.8, (2, len(times)))
+        lengths, levels = rng.lognormal(np.log([[length_s], [3.0]]), 0.8, (2, len(times)))
         bursts.append(_list_bursts(rng, name, times, lengths, levels, (0.05, 0.6)))
     return np.concatenate(bursts)
 
