@@ -62,6 +62,8 @@ def read_bundle(read: Callable[[str], bytes], name: str, model: str | None = Non
                 raise ValueError(f"{file!r} is no weight file")
             files[file] = _read_file(read, file, checksum)
         card = Card.model_validate(document)
+    except BundleError:
+        raise
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"]))

@@ -15,6 +15,8 @@ SHORT_NIGHT_HOURS = 4.0
 CUTOFFS = (5.0, 15.0, 30.0)
 SEVERITIES = ("normal", "mild", "moderate", "severe")
 REAL_EVIDENCE_PEOPLE = 30
+AHI_DIGITS = 1
+"""Estimates are rounded where they are made, so that what users see is what decides."""
 
 
 def count_epochs(duration_s: float) -> int:

@@ -5,7 +5,7 @@ class Unscorable(Exception):
     """The signal is too poor, short or absent for an estimate. The message is the reason."""
 
 
-class BundleError(Exception):
+class BundleError(ValueError):
     """A bundle is damaged, for another model, or from a newer format."""
 
 

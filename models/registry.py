@@ -45,6 +45,7 @@ class Model:
     """A model runs on a night that has any role it `needs`, and is also given those it `uses`.
 
     `borrow_margin` gives the margin of a variant that too few real people have tested.
+    `sleep_from` names the model whose sleep and wake it is given, where that one scores the night.
     Raise `revision` when a change of code alters results: studies then score their nights again.
     """
 
@@ -53,7 +54,12 @@ class Model:
     needs: tuple[str, ...]
     borrow_margin: Callable[[str], Margin]
     uses: tuple[str, ...] = ()
+    sleep_from: str | None = None
     revision: int = 1
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return (*self.needs, *self.uses)
 
     def load_scorer(self, bundle: Bundle) -> Scorer:
         return cast(Scorer, importlib.import_module(f"models.{self.name}.scorer").Scorer(bundle))
@@ -62,7 +68,7 @@ class Model:
         return cast(Trainer, importlib.import_module(f"models.{self.name}.trainer"))
 
 
-# In scoring order: the respiratory model takes sleep and wake from the ECG model.
+# In scoring order.
 MODELS = {
     model.name: model
     for model in (
@@ -72,6 +78,7 @@ MODELS = {
             "Respiratory",
             ("abdomen", "thorax", "spo2", "airflow"),
             borrowed.from_driven,
+            sleep_from="ecg",
         ),
         Model("audio", "Audio", ("sound",), borrowed.from_osanet, uses=("position",)),
     )

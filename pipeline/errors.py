@@ -11,3 +11,11 @@ class ReadError(ValueError):
 
 class StorageError(OSError):
     """Storage itself fails: wrong credentials, a missing bucket, no connection or a full disk."""
+
+
+class AccessDenied(StorageError):
+    """Storage works, and refuses this file."""
+
+
+class RunStopped(OSError):
+    """Storage or the cluster failed during a run. What was scored is kept; the exit status is 1."""

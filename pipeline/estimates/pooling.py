@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from models import flags
-from models.domain import CUTOFFS, SEVERITIES, Floats, grade_severity
+from models.domain import AHI_DIGITS, CUTOFFS, SEVERITIES, Floats, grade_severity
 from models.uncertainty import bound_ahi, estimate_chance, to_root
 
 _WEAKEST_FIRST = ("simulated", "limited", "real", "outside")
@@ -50,7 +50,9 @@ def pool_rows(
         share = weight / np.repeat(total(weight), sizes)
     # Relative to the first part, so that parts which agree give exactly their value.
     first = ahi[starts]
-    pooled["ahi"] = first + total(share * (ahi - np.repeat(first, sizes)))
+    mean = first + total(share * (ahi - np.repeat(first, sizes)))
+    ours = (sizes > 1) & (pooled["evidence"] != "outside").to_numpy()
+    pooled["ahi"] = np.where(ours, mean.round(AHI_DIGITS), mean)
     apart, together = total((share * margin) ** 2), total(share * margin) ** 2
     pooled["margin"] = np.sqrt((1 - correlation) * apart + correlation * together)
     pooled["sleep_hours"] = total(share * parts["sleep_hours"].to_numpy(float))

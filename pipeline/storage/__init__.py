@@ -1,14 +1,35 @@
 """Local folders and S3 behind one small interface."""
 
 import os
+import re
 from pathlib import Path
 
+from pipeline.errors import UsageError
 from pipeline.storage.local import LocalLocation
 from pipeline.storage.location import Location, Stat
+from pipeline.storage.s3 import S3Location
+from pipeline.storage.s3_requests import UNSIGNED_BUCKETS
 
-__all__ = ["Location", "Stat", "locate"]
+__all__ = ["Location", "Stat", "locate", "read_unsigned"]
+
+_SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://(.*)", re.IGNORECASE | re.DOTALL)
+_BUCKET = re.compile(r"[\w.-]{1,255}", re.ASCII)
 
 
 def locate(address: str | os.PathLike[str]) -> Location:
     """Give the location of a local path or an s3://bucket/key address."""
-    return LocalLocation(Path(os.path.abspath(Path(address).expanduser())))
+    if not (match := _SCHEME.fullmatch(os.fspath(address))):
+        return LocalLocation(Path(os.path.abspath(os.path.expanduser(address))))
+    # The address stays out of these messages, since a URL may hold a password.
+    if match[1].lower() != "s3":
+        raise UsageError(f"{match[1]}:// addresses cannot be read. Give a path or s3://bucket/key.")
+    bucket, _, key = match[2].partition("/")
+    if not _BUCKET.fullmatch(bucket):
+        raise UsageError("an S3 address names no valid bucket. Write it as s3://bucket/key.")
+    return S3Location(bucket, key.strip("/"))
+
+
+def read_unsigned(address: str | os.PathLike[str]) -> None:
+    """From now on, ask this address's bucket without credentials, as public buckets allow."""
+    if isinstance(location := locate(address), S3Location):
+        UNSIGNED_BUCKETS.add(location.bucket)

@@ -1,6 +1,7 @@
 """Files in a local folder."""
 
 import os
+import shutil
 import stat
 import uuid
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from pipeline.errors import StorageError
+from pipeline.errors import AccessDenied, StorageError
 from pipeline.storage.location import Location, Stat
 
 _PARTIAL = ".partial"
@@ -38,6 +39,10 @@ class LocalLocation(Location):
             status = self.path.stat()
         except (FileNotFoundError, NotADirectoryError):
             return None
+        except PermissionError as error:
+            raise AccessDenied(f"cannot read {self}: {error.strerror}.") from error
+        except (OSError, ValueError):  # a name that no file can have
+            return None
         if not stat.S_ISREG(status.st_mode):
             return None
         return Stat(status.st_size, str(status.st_mtime_ns))
@@ -57,16 +62,40 @@ class LocalLocation(Location):
     def write_bytes(self, data: bytes) -> None:
         partial = self.path.with_name(f".{uuid.uuid4().hex}{_PARTIAL}")
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(data)
-            partial.replace(self.path)
+            try:
+                self._write_through(partial, data)
+            except FileNotFoundError:  # another process has just cleared the folder
+                self._write_through(partial, data)
         except OSError as error:
+            raise StorageError(f"cannot write {self}: {error.strerror}.") from error
+        finally:
             with suppress(OSError):
                 partial.unlink()
-            raise StorageError(f"cannot write {self}: {error.strerror}.") from error
+
+    def _write_through(self, partial: Path, data: bytes) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(self.path)
 
     def delete(self) -> None:
-        self.path.unlink(missing_ok=True)
+        try:
+            self.path.unlink(missing_ok=True)
+        except OSError as error:
+            raise StorageError(f"cannot delete {self}: {error.strerror}.") from error
+
+    def delete_folder(self) -> None:
+        try:
+            with suppress(FileNotFoundError):
+                shutil.rmtree(self.path)
+        except OSError as error:
+            raise StorageError(f"cannot delete {self}: {error.strerror}.") from error
+
+    def delete_unfinished(self) -> None:
+        for file in self.path.glob(f".*{_PARTIAL}"):
+            LocalLocation(file).delete()
 
     def walk(self) -> Iterator[tuple[str, Stat]]:
         for folder, _, names in os.walk(self.path):

@@ -1,7 +1,7 @@
 """The one interface to local folders and S3."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,3 +60,15 @@ class Location(ABC):
     @abstractmethod
     def walk(self) -> Iterator[tuple[str, Stat]]:
         """Yield each file below this folder with its relative path, joined by slashes."""
+
+    def stat_files(self, names: Sequence[str]) -> list[Stat | None]:
+        """Describe these files of this folder, in fewer requests than one each where that pays."""
+        return [(self / name).stat() for name in names]
+
+    @abstractmethod
+    def delete_folder(self) -> None:
+        """Remove everything below this folder."""
+
+    @abstractmethod
+    def delete_unfinished(self) -> None:
+        """Remove what killed writers left in this folder."""

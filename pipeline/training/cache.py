@@ -99,7 +99,7 @@ def prepare_nights(
 def _prepare(model: Model, source: Source, settings: Settings) -> Files:
     files: Files = {}
     facts: dict[str, Any] = {}
-    with source.open((*model.needs, *model.uses)) as (night, reference):
+    with source.open(model.roles) as (night, reference):
         if night.roles.intersection(model.needs):
             try:
                 for name, array in model.load_trainer().prepare(night, settings).items():

@@ -48,11 +48,10 @@ def calibrate_bundle(
 ) -> tuple[Bundle, list[Comparison]]:
     """Refit each variant that enough participants used. The weights and the evidence stay.
 
-    `scored` has a row for each scored night: participant_id, variant, weights_id, tally,
-    fingerprints and reference_ahi.
+    `scored` has a row for each scored night: participant_id, variant, tally, fingerprints and
+    reference_ahi.
     """
     card = bundle.card
-    scored = scored[scored["weights_id"] == bundle.weights_id]
     people = scored.dropna(subset="reference_ahi").groupby("variant")["participant_id"].nunique()
     if not (people >= MIN_PEOPLE).any():
         found = ", ".join(f"{count} ({name})" for name, count in people.items()) or "none"

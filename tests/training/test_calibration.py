@@ -22,7 +22,6 @@ def score(people, gain=0.5, noise=1.0):
         {
             "participant_id": [f"P{i}" for i in range(people)],
             "variant": "default",
-            "weights_id": BUNDLE.weights_id,
             "tally": list(read[:, None] * 2 * (1 - THRESHOLDS)),
             "fingerprints": [[f"f{i}"] for i in range(people)],
             "reference_ahi": reference,

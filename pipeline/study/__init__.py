@@ -1,0 +1,1 @@
+"""The stored study. `docs/study.md` describes its format."""

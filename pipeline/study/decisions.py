@@ -1,0 +1,59 @@
+"""Decisions on participants. Each is a record that is never rewritten."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal
+
+import pandas as pd
+from pydantic import field_validator
+
+from pipeline.study.records import Record
+
+
+class Decision(Record):
+    """What somebody decided, and the `model` and `ahi` that they saw.
+
+    `supersedes` holds the ids of the participant's current decisions that the decider was shown.
+    A decision made meanwhile by somebody else is not among them, so both stay current: a conflict.
+    """
+
+    participant_id: str
+    decision: Literal["refer", "review", "no referral", "repeat the recording"]
+    by: str
+    note: str = ""
+    model: str
+    ahi: float | None = None
+    recommendation: str = ""
+    supersedes: tuple[str, ...] = ()
+
+    @field_validator("ahi", mode="before")
+    @classmethod
+    def _drop_nan(cls, ahi: float | None) -> float | None:
+        return None if pd.isna(ahi) else ahi
+
+
+class StoredDecision(Decision):
+    id: str
+    at: datetime
+
+
+_TYPES = {
+    **dict.fromkeys(("participant_id", "decision", "note", "by"), "str"),
+    "at": "datetime64[us, UTC]",
+    "model": "str",
+    "ahi": "float64",
+    "recommendation": "str",
+    "id": "str",
+}
+
+
+def tabulate_decisions(decisions: Iterable[StoredDecision]) -> pd.DataFrame:
+    """Give a row each, oldest first, with the marks `current` and `conflict`."""
+    ordered = sorted(decisions, key=lambda decision: decision.id)
+    table = pd.DataFrame(
+        {name: pd.array([getattr(d, name) for d in ordered], kind) for name, kind in _TYPES.items()}
+    )
+    replaced = {old for decision in ordered for old in decision.supersedes}
+    current = ~table["id"].isin(replaced)
+    rivals = current.groupby(table["participant_id"]).transform("sum")
+    return table.assign(current=current, conflict=current & (rivals > 1))

@@ -1,0 +1,82 @@
+"""Where things are in a study, and the version of that format."""
+
+import hashlib
+import json
+import re
+import uuid
+from datetime import UTC, datetime
+
+from pipeline.errors import UsageError
+from pipeline.storage import Location
+
+FORMAT = 1
+MARKER = "study.json"
+INDEX, NIGHTS, BUNDLES, RUNS = "index", "nights", "bundles", "runs"
+DECISIONS, RULES, WITHDRAWN = "decisions", "rules", "withdrawn"
+REFERENCE = "reference"
+"""Stands in place of a model's name for a night's reference scoring."""
+
+_UNIQUE_NAME = re.compile(r"\d{8}T\d{12}-[0-9a-f]{12}")
+
+
+def digest(*parts: object) -> str:
+    """Give a file name for any JSON values, so that no id ever is a path."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def make_unique_name() -> str:
+    """Give a name that sorts by time and that no other writer picks."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{uuid.uuid4().hex[:12]}"
+
+
+def list_written(folder: Location, suffix: str) -> list[str]:
+    """List the files with unique names, oldest first, and none that other programs leave about."""
+    return sorted(
+        path
+        for path, _ in folder.walk()
+        if path.endswith(suffix) and _UNIQUE_NAME.fullmatch(path.split("/")[-1][: -len(suffix)])
+    )
+
+
+def name_part(participant_id: str, night_id: str, model: str, key: str) -> str:
+    """Give the path below NIGHTS of one model's result, or of the reference scoring."""
+    return f"{digest(participant_id)}/{model}-{digest(night_id, key)}.parquet"
+
+
+def list_withdrawn(root: Location) -> frozenset[str]:
+    """Give the digests of the ids of those who withdrew."""
+    return frozenset(path for path, _ in (root / WITHDRAWN).walk())
+
+
+def check_format(root: Location) -> None:
+    """Refuse anything but a study that this release can read."""
+    try:
+        version = json.loads((root / MARKER).read_bytes())["format"]
+        newer = version > FORMAT
+    except (FileNotFoundError, NotADirectoryError):
+        raise UsageError(
+            f"there is no study at {root}: it has no {MARKER}. "
+            "Make one with `somnoscreen score COHORT --out STUDY`."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise report_damage(root / MARKER, "it names no format") from None
+    if newer:
+        raise UsageError(
+            f"the study at {root} has the newer format {version}, and this release reads format "
+            f"{FORMAT}. Upgrade SomnoScreen. The study was not changed."
+        )
+
+
+def create_if_new(root: Location) -> None:
+    """Mark an empty place as a study, and refuse one that holds anything else."""
+    if (root / MARKER).stat() is None:
+        visible = (path for path, _ in root.walk() if not path.split("/")[-1].startswith("."))
+        if root.stat() is None and next(visible, None) is None:
+            (root / MARKER).write_bytes(json.dumps({"format": FORMAT}).encode() + b"\n")
+        elif (root / MARKER).stat() is None:  # another job may have made it just now
+            raise UsageError(f"{root} holds files that are no study. Name a new folder with --out.")
+
+
+def report_damage(file: Location, cause: object) -> UsageError:
+    first_line = str(cause).partition("\n")[0]
+    return UsageError(f"the study's file {file} is damaged: {first_line}. Restore it from a copy.")

@@ -1,0 +1,29 @@
+"""The study's referral rule. Each adoption is a record that is never rewritten."""
+
+from datetime import datetime
+
+from pydantic import Field
+
+from models.registry import COMBINED
+from pipeline.study.records import Record
+
+
+class Rule(Record):
+    """Refer at an estimate of `refer_at` or more.
+
+    No referral needs an estimate under `rule_out_below`, or with None, a 90% interval that stays
+    under the cut-off. What lies between goes to review.
+    """
+
+    model: str = COMBINED
+    cutoff: float = Field(default=15.0, ge=0)
+    refer_at: float = Field(default=15.0, ge=0)
+    rule_out_below: float | None = Field(default=None, ge=0)
+    oximetry_rules_out: bool = False
+    note: str = ""
+
+
+class AdoptedRule(Record):
+    rule: Rule
+    by: str
+    at: datetime
