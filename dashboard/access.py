@@ -1,0 +1,176 @@
+"""Who may view, decide and adopt rules. Whatever goes wrong here, the page shows no data."""
+
+import ipaddress
+import logging
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, NoReturn, Self
+
+import streamlit as st
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+    model_validator,
+)
+
+from pipeline.errors import UsageError
+
+FILE_VARIABLE = "SOMNOSCREEN_ACCESS"
+PROXY_VARIABLE = "SOMNOSCREEN_BEHIND_PROXY"
+
+_Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+_Url = Annotated[str, StringConstraints(pattern=r"^https?://\S+$")]
+
+
+@dataclass(frozen=True)
+class Viewer:
+    """`name` is empty where nobody signs in, and the page then asks for one."""
+
+    name: str = ""
+    may_decide: bool = True
+    may_adopt: bool = True
+
+
+class Provider(BaseModel):
+    """The [auth] table, which `st.login` reads."""
+
+    redirect_uri: Annotated[str, StringConstraints(pattern=r"^https?://\S+/oauth2callback$")]
+    cookie_secret: str = Field(min_length=32, repr=False)
+    client_id: _Text
+    client_secret: _Text = Field(repr=False)
+    server_metadata_url: _Url
+
+
+class Lists(BaseModel):
+    """The [access] table. People are known by the provider's `claim`, or the proxy's `header`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    view: list[_Text] = []
+    decide: list[_Text] = []
+    adopt: list[_Text] = []
+    claim: _Text = "email"
+    header: _Text | None = None
+
+    def admit(self, identity: str, name: str) -> Viewer | None:
+        """Give someone's rights, or None. Whoever may decide or adopt may also view."""
+        view, decide, adopt = (
+            _fold(identity) in map(_fold, people) for people in (self.view, self.decide, self.adopt)
+        )
+        return Viewer(name, decide, adopt) if view or decide or adopt else None
+
+
+class AccessFile(BaseModel):
+    auth: Provider | None = None
+    access: Lists
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.access.view or self.access.decide or self.access.adopt):
+            raise ValueError("[access] lists nobody under view, decide or adopt")
+        if (self.auth is None) == (self.access.header is None):
+            raise ValueError("give either an [auth] table, or a proxy's header under [access]")
+        return self
+
+
+def read_access(file: Path, behind_proxy: bool) -> AccessFile:
+    """Read and check the access file. No error repeats a value, since some are secret."""
+    try:
+        found = AccessFile.model_validate(tomllib.loads(file.read_text("utf-8")))
+    except OSError as error:
+        raise UsageError(f"cannot read the access file {file}: {error.strerror}.") from None
+    except ValidationError as error:
+        faults = (
+            f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}".removeprefix(": Value error, ")
+            for fault in error.errors()
+        )
+        raise UsageError(f"the access file {file} is wrong: {'; '.join(faults)}.") from None
+    except ValueError as error:
+        raise UsageError(f"the access file {file} is not TOML: {error}.") from None
+    if found.access.header and not behind_proxy:
+        raise UsageError(
+            f"{file} takes names from the header {found.access.header}, which anyone can send. "
+            "Add --behind-proxy if only a proxy that sets it can reach the dashboard."
+        )
+    return found
+
+
+def is_loopback(address: str) -> bool:
+    try:
+        parsed = ipaddress.ip_address(address)
+    except ValueError:
+        return address == "localhost"
+    return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback
+
+
+def require_viewer() -> Viewer:
+    """Give the viewer, or stop the script. The lists are read anew at each call."""
+    behind_proxy = os.environ.get(PROXY_VARIABLE) == "1"
+    if not (file := os.environ.get(FILE_VARIABLE)):
+        # `streamlit run` skips the launcher's check of the address.
+        addresses = (st.get_option("server.address"), st.context.ip_address)
+        if behind_proxy or all(is_loopback(a) for a in addresses if isinstance(a, str)):
+            return Viewer()
+        _refuse("Without sign-in, this dashboard serves only the machine that it runs on.")
+    try:
+        lists = read_access(Path(file), behind_proxy).access
+    except UsageError as error:
+        logging.getLogger(__name__).error("%s", error)
+        _refuse("The list of who may view cannot be read. The server's log says why.")
+    identity, name = _ask_proxy(lists.header) if lists.header else _ask_provider(lists.claim)
+    return lists.admit(identity, name) or _refuse(
+        "You are not on this study's list. Ask whoever runs it to add you.", identity
+    )
+
+
+def show_account(viewer: Viewer) -> None:
+    """Show who is signed in, with a way to sign out where the dashboard signed them in."""
+    if viewer.name:
+        st.text(viewer.name)
+        _offer_sign_out()
+
+
+def _ask_provider(claim: str) -> tuple[str, str]:
+    if not st.user.get("is_logged_in"):
+        st.title("SomnoScreen")
+        st.write("This study holds health data. Sign in to see it.")
+        st.button("Sign in", type="primary", on_click=st.login)
+        st.stop()
+    identity, name = st.user.get(claim), st.user.get("name")
+    if not isinstance(identity, str) or not identity:
+        _refuse(f"Your sign-in gave no `{claim}`, by which this study's list knows people.")
+    if claim == "email" and str(st.user.get("email_verified")).lower() == "false":
+        _refuse("Your provider has not verified your email address.", identity)
+    # People can often edit their display name, so a decision never carries that alone.
+    return identity, f"{name} ({identity})" if name and name != identity else identity
+
+
+def _ask_proxy(header: str) -> tuple[str, str]:
+    values = st.context.headers.get_all(header)
+    if len(values) != 1 or not values[0].strip():
+        _refuse("The proxy did not say who you are. Open the dashboard by the proxy's address.")
+    return values[0].strip(), values[0].strip()
+
+
+def _refuse(reason: str, identity: str = "") -> NoReturn:
+    st.title("SomnoScreen")
+    st.error(reason)
+    if identity:
+        st.text(f"Signed in as {identity}")
+    _offer_sign_out()
+    st.stop()
+
+
+def _offer_sign_out() -> None:
+    if st.user.get("is_logged_in"):
+        st.button("Sign out", on_click=st.logout)
+
+
+def _fold(identity: str) -> str:
+    """Ignore case in plain email addresses only: other ids may differ by nothing else."""
+    return identity.lower() if "@" in identity and identity.isascii() else identity
