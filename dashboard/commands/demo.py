@@ -1,0 +1,85 @@
+"""`somnoscreen demo`."""
+
+import json
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dashboard.commands.dashboard import LOOPBACK, USUAL_PORT
+from pipeline.errors import UsageError
+
+_MARKER = "demo.json"
+_USUAL_PEOPLE = 50
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the nights and the study are kept.")
+    ] = Path("somnoscreen-demo"),
+    people: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="How many.", show_default=str(_USUAL_PEOPLE)),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=65535, show_default=f"{USUAL_PORT}, or the next free"),
+    ] = None,
+) -> None:
+    """Simulate a study, score it and open its dashboard."""
+    from dashboard.server import check_port
+    from pipeline.cli.score import score
+    from pipeline.cli.tasks import show_tasks
+    from pipeline.simulate.cohort import write_cohort
+
+    if port:
+        check_port(LOOPBACK, port)
+    people = _claim_folder(folder, people)
+    typer.echo(f"Simulated people: {people}, in {folder}. Some recordings are spoiled on purpose.")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with show_tasks() as progress:
+        table = write_cohort(
+            folder / "simulated", people, progress=lambda *steps: progress("Simulating", *steps)
+        )
+    study = str(folder / "study")
+    try:
+        score(str(table), study)
+    except typer.Exit as ended:
+        if ended.exit_code:
+            raise
+    # A new process, so that the server holds nothing that scoring loaded.
+    command = ["-P", "-m", "dashboard.cli", "dashboard", f"--port={port or _find_port()}", "--"]
+    sys.stdout.flush()
+    os.execv(sys.executable, [sys.executable, *command, study])
+
+
+def _claim_folder(folder: Path, people: int | None) -> int:
+    """Mark a new or empty folder as a demo's, or take up an earlier one. Give its size."""
+    from pipeline.storage import locate
+
+    root = locate(folder)
+    if (root / _MARKER).stat() is None:
+        if root.stat() or any(not path.startswith(".") for path, _ in root.walk()):
+            raise UsageError(f"{folder} holds files that are no demo. Name another with --folder.")
+        (root / _MARKER).write_bytes(json.dumps({"people": people or _USUAL_PEOPLE}).encode())
+    try:
+        earlier = int(json.loads((root / _MARKER).read_bytes())["people"])
+    except (ValueError, KeyError, TypeError):
+        raise UsageError(f"{root / _MARKER} is not a demo's. Name another --folder.") from None
+    if people not in (None, earlier):
+        raise UsageError(f"{folder} holds a demo of {earlier} people. Name another with --folder.")
+    return earlier
+
+
+def _find_port() -> int:
+    from dashboard.server import check_port
+
+    for port in range(USUAL_PORT, USUAL_PORT + 100):
+        with suppress(UsageError):
+            check_port(LOOPBACK, port)
+            return port
+    return USUAL_PORT
