@@ -1,0 +1,102 @@
+"""`somnoscreen score`."""
+
+import signal
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.cli.options import Channels, Unsigned
+from pipeline.errors import RunStopped
+
+if TYPE_CHECKING:
+    from pipeline.scoring.journal import Journal
+
+_LISTED = 10
+_KEPT = "What was scored is kept. Run the same command to go on."
+
+
+def score(
+    cohort: Annotated[str, typer.Argument(help="A cohort table, or a folder of recordings.")],
+    out: Annotated[str, typer.Option(metavar="STUDY", help="Folder or S3 prefix of the study.")],
+    models: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="Any of ecg,respiratory,audio.", show_default="all"),
+    ] = None,
+    sensors: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES", help="Any of abdomen,thorax,airflow,spo2.", show_default="the best"
+        ),
+    ] = None,
+    weights: Annotated[
+        list[str] | None, typer.Option(metavar="BUNDLE", help="Use in place of shipped weights.")
+    ] = None,
+    channel: Channels = None,
+    use_hypnogram: Annotated[
+        bool, typer.Option("--use-hypnogram", help="Take sleep and wake from the scored stages.")
+    ] = False,
+    no_sign_request: Unsigned = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Nights at once.", show_default="one a core")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A running Dask cluster to use.")
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The longest that one night may take.")
+    ] = 900,
+) -> None:
+    """Score a cohort's nights into a study. A second run scores only what changed."""
+    from pipeline.scoring.request import make_request
+
+    request = make_request(
+        cohort,
+        out,
+        models=models,
+        sensors=sensors,
+        weights=weights or (),
+        channels=channel or (),
+        use_hypnogram=use_hypnogram,
+        unsigned=no_sign_request,
+        workers=workers,
+        scheduler=scheduler,
+        time_limit_s=time_limit,
+    )
+    from pipeline.cli.tasks import show_tasks
+    from pipeline.scoring.job import run_job
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with show_tasks() as progress:
+            journal = run_job(
+                request,
+                lambda notice: typer.echo(notice, err=True),
+                lambda done, total: progress("Nights", done, total),
+            )
+    except KeyboardInterrupt:
+        typer.echo(f"Interrupted. {_KEPT}", err=True)
+        raise typer.Exit(130) from None
+    except RunStopped as error:
+        typer.echo(f"error: {error}\n{_KEPT}", err=True)
+        raise typer.Exit(1) from None
+    typer.echo(summarise_run(journal, out))
+    raise typer.Exit(1 if journal.failures else 0)
+
+
+def summarise_run(journal: "Journal", out: str) -> str:
+    run = journal.run
+    lines = [
+        f"{run.nights:,} night{'s' * (run.nights != 1)}: {run.scored:,} scored, "
+        f"{run.unscorable:,} unscorable, {run.failed:,} failed ({run.unchanged:,} unchanged)."
+    ]
+    reasons = [f"{n:,} × {reason}" for reason, n in journal.unscorable.most_common()]
+    faults = dict.fromkeys((row.night_id, row.reason) for row in journal.failures)
+    for title, items in (
+        ("Unscorable", reasons),
+        ("Failed, and tried again by the next run", [f"night {n}: {why}" for n, why in faults]),
+    ):
+        if items:
+            lines += [f"{title}:", *(f"  {item}" for item in items[:_LISTED])]
+        if len(items) > _LISTED:
+            lines.append(f"  and {len(items) - _LISTED:,} more, in `somnoscreen export {out}`")
+    return "\n".join([*lines, f"See it with `somnoscreen dashboard {out}`."])

@@ -1,0 +1,1 @@
+"""Score one night, and many on Dask."""

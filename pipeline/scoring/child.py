@@ -1,0 +1,32 @@
+"""The process that scores nights for one of a worker's threads, one night at a time."""
+
+import ctypes
+import os
+import pickle
+import signal
+import sys
+
+_PR_SET_PDEATHSIG = 1
+
+
+def serve() -> None:
+    """Answer each (setup, task) on standard input with its rows, or with what was raised."""
+    if sys.platform == "linux":  # end with the worker, even while stuck in compiled code
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints is no answer
+
+    from pipeline.scoring.night import score_night
+
+    answer: object = "ready"
+    while True:
+        try:
+            pickle.dump(answer, answers)
+            answers.flush()
+            setup, task = pickle.load(sys.stdin.buffer)
+        except (EOFError, BrokenPipeError):
+            os._exit(0)
+        try:
+            answer = score_night(setup, task)
+        except Exception as error:
+            answer = error

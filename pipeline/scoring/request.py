@@ -1,0 +1,101 @@
+"""What a user asks of a run, checked before anything is written."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from models.bundle import Bundle
+from models.registry import MODELS
+from pipeline.bundles import load_bundle
+from pipeline.errors import UsageError
+
+SENSORS = MODELS["respiratory"].needs
+TIME_LIMIT_S = 900.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """`named` says that the user listed the models, and `weights` holds only bundles they gave."""
+
+    cohort: str
+    out: str
+    models: tuple[str, ...]
+    named: bool
+    weights: Mapping[str, Bundle]
+    sensors: tuple[str, ...] | None
+    channels: Mapping[str, str]
+    use_hypnogram: bool
+    unsigned: bool
+    workers: int | None
+    scheduler: str | None
+    time_limit_s: float
+
+
+def make_request(
+    cohort: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    models: str | Iterable[str] | None = None,
+    sensors: str | Iterable[str] | None = None,
+    weights: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
+    channels: Sequence[str] = (),
+    use_hypnogram: bool = False,
+    unsigned: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit_s: float = TIME_LIMIT_S,
+) -> Request:
+    from pipeline.cli.options import parse_channels
+
+    if workers is not None and scheduler is not None:
+        raise UsageError("give --workers or --scheduler, not both.")
+    if workers is not None and workers < 1:
+        raise UsageError(f"--workers is {workers}, and must be 1 or more.")
+    if not 0 < time_limit_s < math.inf:
+        raise UsageError(f"--time-limit is {time_limit_s:g}, and must be above 0 seconds.")
+    chosen = _choose("model", models, tuple(MODELS)) or tuple(MODELS)
+    if sensors is not None and not any(set(SENSORS) & set(MODELS[m].needs) for m in chosen):
+        raise UsageError("--sensors is for the respiratory model, which --models leaves out.")
+    addresses = [weights] if isinstance(weights, str | os.PathLike) else weights
+    return Request(
+        cohort=os.fspath(cohort),
+        out=os.fspath(out),
+        models=chosen,
+        named=models is not None,
+        weights=_load_weights(map(os.fspath, addresses), chosen),
+        sensors=_choose("sensor", sensors, SENSORS),
+        channels=parse_channels(list(channels)),
+        use_hypnogram=use_hypnogram,
+        unsigned=unsigned,
+        workers=workers,
+        scheduler=scheduler,
+        time_limit_s=time_limit_s,
+    )
+
+
+def _choose(
+    noun: str, given: str | Iterable[str] | None, known: tuple[str, ...]
+) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    names = {n.strip().lower() for n in (given.split(",") if isinstance(given, str) else given)}
+    if unknown := sorted(names - {*known, ""}):
+        raise UsageError(f"there is no {noun} {unknown[0]!r}. There are: {', '.join(known)}.")
+    if not names - {""}:
+        raise UsageError(f"--{noun}s names none. There are: {', '.join(known)}.")
+    return tuple(name for name in known if name in names)
+
+
+def _load_weights(addresses: Iterable[str], models: tuple[str, ...]) -> dict[str, Bundle]:
+    bundles: dict[str, Bundle] = {}
+    for address in addresses:
+        bundle = load_bundle(address)
+        if (model := bundle.card.model) not in models:
+            raise UsageError(
+                f"bundle {address} is for the {model} model, not {' or '.join(models)}."
+            )
+        if model in bundles:
+            raise UsageError(f"bundle {address} is a second one for the {model} model. Give one.")
+        bundles[model] = bundle
+    return bundles
