@@ -14,10 +14,9 @@ def report(
     ],
 ) -> None:
     """Write the study's STARD report as one self-contained HTML file."""
-    from pipeline.study.store import StudyStore
-
     from dashboard.report.render import render_report
     from pipeline.storage import locate
+    from pipeline.study.store import StudyStore
 
     if not out.lower().endswith((".html", ".htm")):
         raise UsageError(f"--out is {out}, and must name an HTML file, such as report.html.")

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from pipeline.study.rules import Rule
 from plotly.offline import get_plotlyjs
 
 from dashboard.charts.style import CONFIG
@@ -15,6 +14,7 @@ from dashboard.report import accuracy_sections, study_sections
 from dashboard.report.subject import Subject
 from pipeline.stats.cautions import DISCLAIMER, list_cautions
 from pipeline.stats.selection import Selection, list_models, name_model, select
+from pipeline.study.rules import Rule
 
 if TYPE_CHECKING:
     from pipeline.study.store import StudyStore

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.cli.options import Channels, Unsigned
+from pipeline.cli.options import Channels, CohortAddress, Unsigned
 from pipeline.errors import RunStopped
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ _KEPT = "What was scored is kept. Run the same command to go on."
 
 
 def score(
-    cohort: Annotated[str, typer.Argument(help="A cohort table, or a folder of recordings.")],
+    cohort: CohortAddress,
     out: Annotated[str, typer.Option(metavar="STUDY", help="Folder or S3 prefix of the study.")],
     models: Annotated[
         str | None,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pipeline.cli.options import Channels
 from pipeline.errors import UsageError
 
 if TYPE_CHECKING:
@@ -40,16 +41,14 @@ def train(
     sounds: Annotated[
         str | None, typer.Option(metavar="DIR", help="Sound clips to compose nights from.")
     ] = None,
-    channel: Annotated[
-        list[str] | None, typer.Option(metavar="ROLE=LABEL", help="The channel for a role.")
-    ] = None,
+    channel: Channels = None,
 ) -> None:
     """Train a model on nights with reference scoring, and write its bundle."""
     from models.registry import MODELS
     from models.training import Job
     from pipeline.bundles import check_destination, load_bundle, save_bundle
-    from pipeline.cli.options import parse_channels
     from pipeline.cli.tasks import show_tasks
+    from pipeline.readers.labels import parse_channels
     from pipeline.storage import locate
     from pipeline.training.cache import prepare_nights
     from pipeline.training.run import choose_device, train_model

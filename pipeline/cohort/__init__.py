@@ -1,0 +1,1 @@
+"""The cohort table: read, check, or find by file name."""

@@ -201,6 +201,6 @@ def _remark(
     for run in store.read_runs():
         if run.state == "running" and run.id != journal.run.id:
             notify(
-                f"Another job is scoring this study (started {run.started:%H:%M} UTC on {run.host}). "
-                "Both keep their results; where both score a night, the later one shows."
+                f"Another job is scoring this study (started {run.started:%H:%M} UTC on "
+                f"{run.host}). Both keep their results; where both score a night, the later one shows."
             )

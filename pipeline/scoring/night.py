@@ -54,7 +54,7 @@ class _Work:
         if REFERENCE in task.keys:
             yield self._store(REFERENCE, lambda: Part(self._reference, loaded.start, {}), None)
         for model in self._models:
-            present = not loaded.input.roles.isdisjoint(model.needs)
+            present = not loaded.roles.isdisjoint(model.needs)
             if broken := [loaded.failures[r] for r in model.needs if r in loaded.failures]:
                 yield task.make_row(model.name, "failed", broken[0])
             elif present:
@@ -79,7 +79,7 @@ class _Work:
         if not np.isfinite(result.tally).all():
             raise ArithmeticError("the model gave no number")
         return Part(
-            replace(result, flags=(*loaded.flags, *result.flags)),
+            replace(result, flags=(*loaded.list_flags(model), *result.flags)),
             loaded.start,
             {role: label for role, label in loaded.channels.items() if role in model.roles},
             fingerprint_night(loaded.input, model.needs),
@@ -108,7 +108,7 @@ class _Work:
 
     @cached_property
     def _reference(self) -> Reference:
-        return load_reference(self._task.night, self._loaded.start, self._loaded.input.duration_s)
+        return load_reference(self._task.night, self._loaded.timeline)
 
     def _load(self, model: Model) -> tuple[Bundle, Scorer]:
         return _load_scorer(self._setup.study, model.name, self._setup.versions[model.name])

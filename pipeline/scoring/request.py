@@ -9,6 +9,7 @@ from models.bundle import Bundle
 from models.registry import MODELS
 from pipeline.bundles import load_bundle
 from pipeline.errors import UsageError
+from pipeline.readers.labels import parse_channels
 
 SENSORS = MODELS["respiratory"].needs
 TIME_LIMIT_S = 900.0
@@ -46,8 +47,6 @@ def make_request(
     scheduler: str | None = None,
     time_limit_s: float = TIME_LIMIT_S,
 ) -> Request:
-    from pipeline.cli.options import parse_channels
-
     if workers is not None and scheduler is not None:
         raise UsageError("give --workers or --scheduler, not both.")
     if workers is not None and workers < 1:
@@ -65,7 +64,7 @@ def make_request(
         named=models is not None,
         weights=_load_weights(map(os.fspath, addresses), chosen),
         sensors=_choose("sensor", sensors, SENSORS),
-        channels=parse_channels(list(channels)),
+        channels=parse_channels(channels),
         use_hypnogram=use_hypnogram,
         unsigned=unsigned,
         workers=workers,

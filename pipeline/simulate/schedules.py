@@ -1,5 +1,6 @@
 """Stages and events without signals, and reading those that were scored on real nights."""
 
+import hashlib
 import io
 from dataclasses import dataclass
 
@@ -37,6 +38,20 @@ class Schedule:
         hours = np.count_nonzero(self.stages > 0) * EPOCH_S / 3600
         ahi = len(self.events) / hours if hours else None
         return Reference(self.events, stages=self.stages, ahi=ahi, rule="all scheduled events")
+
+    def thin(self, share: float, rng: np.random.Generator) -> "Schedule":
+        """Keep about this share of the events, in clusters of a few minutes."""
+        events = self.events
+        cluster = (events.onset_s // rng.uniform(120, 600)).astype(int)
+        kept = (rng.random(cluster.max(initial=0) + 1) < share)[cluster]
+        kept ^= rng.random(len(kept)) < 0.15 * share
+        thinned = ScoredEvents(events.onset_s[kept], events.duration_s[kept], events.kind[kept])
+        return Schedule(self.name, self.stages, thinned)
+
+    def mark(self) -> str:
+        """Give a digest that changes when the schedule does."""
+        parts = (self.stages, *vars(self.events).values())
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
 def read_schedules(address: str) -> list[Schedule]:

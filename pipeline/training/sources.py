@@ -8,6 +8,7 @@ from functools import partial
 from models.inputs import NightInput
 from models.reference import Reference
 from pipeline.cohort.night import Night
+from pipeline.errors import ReadError
 from pipeline.storage import locate
 from pipeline.training.credits import PUBLIC_DATA
 
@@ -74,4 +75,6 @@ def _open(
     from pipeline.readers.reference import load_reference
 
     with load_night(night, roles, channels) as loaded:
-        yield loaded.input, load_reference(night, loaded.start, loaded.input.duration_s)
+        if broken := [why for role, why in loaded.failures.items() if role in roles]:
+            raise ReadError(broken[0])
+        yield loaded.input, load_reference(night, loaded.timeline)

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pipeline.study.rules import Rule
 
 from models import flags
 from pipeline.stats.referral import (
@@ -14,6 +13,7 @@ from pipeline.stats.referral import (
     fill_slots,
     recommend,
 )
+from pipeline.study.rules import Rule
 from tests.stats.studies import index_tables, make_index, make_tables
 
 CASES = [

@@ -1,0 +1,16 @@
+"""Options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+CohortAddress = Annotated[
+    str, typer.Argument(metavar="COHORT", help="A cohort table, or a folder of recordings.")
+]
+Channels = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ROLE=LABEL", help="The channel for a role, such as ecg=EKG2."),
+]
+Unsigned = Annotated[
+    bool, typer.Option("--no-sign-request", help="Read the cohort's bucket without credentials.")
+]

@@ -1,0 +1,198 @@
+"""Read and check a cohort table. All its faults are listed at once."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from datetime import time
+from typing import Any
+
+from pipeline.cohort.columns import CLOCKS, FILES, NSRR_RULES, is_known, name_columns
+from pipeline.cohort.discover import discover_nights, find_table
+from pipeline.cohort.night import Cohort, Covariate, Night
+from pipeline.errors import ReadError, UsageError
+from pipeline.readers.cells import fold, is_missing, parse_clock, parse_numbers, parse_yes, to_time
+from pipeline.readers.files import is_legacy_text, read_whole
+from pipeline.readers.labels import parse_channels
+from pipeline.readers.limits import MAX_TABLE_MB
+from pipeline.readers.scoring.rules import parse_rule
+from pipeline.readers.table import Table, read_table
+from pipeline.storage import Location, locate
+
+_LISTED_FAULTS = 200
+_LONGEST_ID = 200
+_HIGHEST_AHI = 300
+
+
+def read_cohort(address: str) -> Cohort:
+    """Read a table, or a folder's own table, or else find a folder's nights by file name."""
+    place = locate(address)
+    file = place if place.stat() else find_table(place)
+    if file is None:
+        return discover_nights(place)
+    try:
+        return parse_cohort(read_whole(file, MAX_TABLE_MB), file)
+    except ReadError as error:
+        raise UsageError(str(error)) from None
+
+
+def parse_cohort(data: bytes, file: Location) -> Cohort:
+    if (table := read_table(data, file.name, is_known)) is None:
+        raise UsageError(
+            f"{file.name} is no cohort table: it has no header with the column participant_id."
+        )
+    reader = _Reader(table, file.parent)
+    nights = reader.read_nights()
+    if faults := [text for _, text in sorted(reader.faults)]:
+        more = [f"and {len(faults) - _LISTED_FAULTS:,} more."] * (len(faults) > _LISTED_FAULTS)
+        title = f"{file.name} has {len(faults)} fault{'s' * (len(faults) > 1)}:"
+        raise UsageError("\n  ".join([title, *faults[:_LISTED_FAULTS], *more]))
+    warnings = reader.columns.warnings
+    if not data.startswith(b"PK") and is_legacy_text(data):
+        warnings.append(
+            f"{file.name} is read as Windows-1252. If accents look wrong, save it as CSV UTF-8."
+        )
+    return Cohort(file.parent.name, nights, tuple(warnings))
+
+
+class _Reader:
+    def __init__(self, table: Table, folder: Location) -> None:
+        self._table, self._folder = table, folder
+        self.columns = name_columns(table.header, [any(cells) for cells in table.columns])
+        self.faults = [(-1, fault) for fault in self.columns.faults]
+        if "participant_id" not in self.columns.fixed:
+            raise UsageError(
+                f"{table.name} has no column participant_id. It has: {', '.join(table.header[:40])}."
+            )
+
+    def read_nights(self) -> tuple[Night, ...]:
+        columns, fixed = self.columns, self.columns.fixed
+        reference = self._read_ahis(fixed["reference_ahi"]) if "reference_ahi" in fixed else None
+        estimates = {name: self._read_ahis(at) for name, at in columns.estimates.items()}
+        covariates = {name: self._read_covariate(at) for name, at in columns.covariates.items()}
+        nights, first_rows = [], dict[str, int]()
+        for row in range(len(self._table.lines)):
+            participant = self._read_id("participant_id", row)
+            night_id = self._read_id("night_id", row) or participant
+            if night_id and (first := first_rows.setdefault(night_id, row)) != row:
+                self._complain(
+                    fixed["night_id" if self._get("night_id", row) else "participant_id"],
+                    row,
+                    f"repeats the night of row {self._table.lines[first]}. Give each night a "
+                    "night_id of its own",
+                )
+            ahi = reference[row] if reference else None
+            fields: dict[str, Any] = {name: self._read_clock(name, row) for name in CLOCKS}
+            fields |= {name: self._read_files(name, row) for name in FILES}
+            nights.append(
+                Night(
+                    participant,
+                    night_id,
+                    reference_ahi=ahi,
+                    reference_rule=self._read_rule(row, ahi),
+                    simulated=self._read_simulated(row),
+                    channels=self._read_channels(row),
+                    estimates={
+                        n: v for n, ahis in estimates.items() if (v := ahis[row]) is not None
+                    },
+                    covariates={name: values[row] for name, values in covariates.items()},
+                    **fields,
+                )
+            )
+        return tuple(nights)
+
+    def _complain(self, column: int, row: int, fault: str) -> None:
+        self.faults.append((row, self._table.describe(column, row, fault)))
+
+    def _get(self, name: str, row: int) -> str:
+        at = self.columns.fixed.get(name)
+        return "" if at is None or is_missing(cell := self._table.columns[at][row]) else cell
+
+    def _read_id(self, name: str, row: int) -> str:
+        if (at := self.columns.fixed.get(name)) is None:
+            return ""
+        # NA may be somebody's initials.
+        cell = self._table.columns[at][row] if name == "participant_id" else self._get(name, row)
+        if not cell and name == "participant_id":
+            self._complain(at, row, "is empty. Fill it in, or remove the row")
+        elif len(cell) > _LONGEST_ID or re.search(r"[\x00-\x1f\x7f\ufffd]", cell):
+            self._complain(at, row, f"is over {_LONGEST_ID} letters, or holds a control character")
+        elif re.fullmatch(r"\d[.,]\d+E\+\d\d", cell):
+            self._complain(at, row, "was rounded by a spreadsheet. Format the column as text")
+        return unicodedata.normalize("NFC", cell)
+
+    def _read_ahis(self, column: int) -> list[float | None]:
+        values, faults = parse_numbers(self._table.columns[column], self._table.delimiter)
+        for row, value in enumerate(values.tolist()):
+            if value < 0 or value > _HIGHEST_AHI:
+                faults[row] = "is negative" if value < 0 else f"is over {_HIGHEST_AHI}"
+        for row, fault in faults.items():
+            self._complain(column, row, f"{fault}. Leave the cell empty if there is no value")
+        return [None if math.isnan(value) else value for value in values.tolist()]
+
+    def _read_covariate(self, column: int) -> list[Covariate]:
+        cells = self._table.columns[column]
+        given = {cell for cell in cells if not is_missing(cell)}
+        if all(parse_yes(cell) is not None for cell in given):
+            return [parse_yes(cell) for cell in cells]
+        if not any(re.fullmatch(r"0\d+", cell) for cell in given):
+            values, faults = parse_numbers(cells, self._table.delimiter)
+            if not faults:
+                return [None if math.isnan(value) else value for value in values.tolist()]
+            if len(faults) <= 0.2 * sum(cell in given for cell in cells):
+                row = next(iter(faults))
+                why = self._table.describe(column, row, faults[row])
+                self.columns.warnings.append(f"A column of numbers is read as text. See {why}")
+        return [cell if cell in given else None for cell in cells]
+
+    def _read_clock(self, name: str, row: int) -> time | None:
+        if not (cell := self._get(name, row)):
+            return None
+        # Without a colon, 0.25 could be a spreadsheet's fraction of a day.
+        if (seconds := parse_clock(cell)) is None or re.fullmatch(r"0\.\d+", cell):
+            fault = "is no clock time. Write it like 23:05 or 11:05 PM"
+            self._complain(self.columns.fixed[name], row, fault)
+            return None
+        return to_time(seconds)
+
+    def _read_files(self, name: str, row: int) -> tuple[str, ...] | str | None:
+        paths = [path.strip().strip('"') for path in self._get(name, row).split("|")]
+        files = []
+        for path in (path.replace("\\", "/") for path in paths if path):
+            try:
+                if re.match("[A-Za-z]:/(?!/)|//", path):
+                    raise UsageError("it names a Windows drive. Write it relative to the table")
+                whole = "://" in path or path.startswith("/")
+                files.append(str(locate(path) if whole else self._folder / path))
+            except UsageError as error:
+                # The cell stays out of the message, since a URL may hold a password.
+                self.faults.append((row, f"row {self._table.lines[row]}: {name}: {error}"))
+        if name == "recording":
+            return tuple(dict.fromkeys(files))
+        if len(files) > 1:
+            self._complain(self.columns.fixed[name], row, "names several files. Give one")
+        return files[0] if files else None
+
+    def _read_rule(self, row: int, ahi: float | None) -> str:
+        if not (text := self._get("reference_rule", row)):
+            title = "" if ahi is None else self._table.header[self.columns.fixed["reference_ahi"]]
+            return NSRR_RULES.get(fold(title), "")
+        if (rule := parse_rule(text)) is None and ahi is None and self._get("events", row):
+            fault = "cannot be counted. Write as scored, 3% or arousal, 4%, or 4% or arousal"
+            self._complain(self.columns.fixed["reference_rule"], row, fault)
+        return text if rule is None else str(rule)
+
+    def _read_simulated(self, row: int) -> bool:
+        if (answer := parse_yes(self._get("simulated", row) or "no")) is None:
+            self._complain(self.columns.fixed["simulated"], row, "is neither yes nor no")
+        return bool(answer)
+
+    def _read_channels(self, row: int) -> Mapping[str, str]:
+        cells = {role: self._table.columns[at][row] for role, at in self.columns.channels.items()}
+        channels = {role: cell for role, cell in cells.items() if not is_missing(cell)}
+        if text := self._get("channels", row):
+            try:
+                channels |= parse_channels(filter(str.strip, re.split(r"[;|]|,(?=[^,]*=)", text)))
+            except UsageError as error:
+                self._complain(self.columns.fixed["channels"], row, f"is wrong: {error}"[:-1])
+        return channels

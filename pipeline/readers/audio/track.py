@@ -1,0 +1,55 @@
+"""What every source of sound offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from pipeline.readers.recording import Recording, Samples
+
+BLOCK_FRAMES = 1 << 18
+
+
+class Track(ABC):
+    """A `models.inputs.Sound` that can also start in the middle.
+
+    A compressed file may turn out to be `cut` only when it is read to its end.
+    """
+
+    name: str
+    rate: float
+    duration_s: float
+    start_s: float = 0.0
+    clock_s: float | None = None
+    day: date | None = None
+    blank_start: bool = False
+    cut: bool = False
+
+    @abstractmethod
+    def blocks(self, skip_s: float = 0.0) -> Iterator[Samples]:
+        """Yield mono samples at full scale 1, from `skip_s` into the file."""
+
+
+class ChannelTrack(Track):
+    """The sound channel of a recording."""
+
+    def __init__(self, recording: Recording, index: int) -> None:
+        self._recording, self._index = recording, index
+        self.name, self.cut = recording.name, recording.cut
+        self.rate, self.duration_s = recording.channels[index].rate, recording.duration_s
+
+    def blocks(self, skip_s: float = 0.0) -> Iterator[Samples]:
+        scale = np.float32(1 / self._recording.channels[self._index].full_scale)
+        for start_s in np.arange(skip_s, self.duration_s, 60.0):
+            end_s = min(start_s + 60, self.duration_s)
+            yield np.nan_to_num(self._recording.read([self._index], start_s, end_s)[0]) * scale
+
+
+def mix_down(frames: np.ndarray, full_scale: float = 1.0) -> Samples:
+    """Average samples that have one row a channel."""
+    mono = frames[0].astype(np.float32)
+    for channel in frames[1:]:
+        mono += channel
+    mono *= np.float32(1 / (full_scale * len(frames)))
+    return mono

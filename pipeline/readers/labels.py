@@ -1,0 +1,86 @@
+"""Which channel plays which role. Whole labels match, after folding; never parts of them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from pipeline.errors import UsageError
+from pipeline.readers.cells import fold
+from pipeline.readers.recording import Channel
+
+MIN_SOUND_RATE = 8000
+_USUAL = {
+    "ecg": "ECG, EKG, ECG II, EKG II, MLII, II, ECG L minus ECG R, EKG L minus EKG R, ECG L-ECG R, "
+    "ECG1-ECG2, ECG I, EKG I, ECG1, EKG1, ECG2, EKG2, ECG III, ECG3, ECG Lead II, ML2, V5, V2, V1",
+    "thorax": "Thorax, Thor, THOR RES, Thoracic, Chest, ribcage, Resp C, Effort THO, THO, "
+    "Inductance Thora, Inductance Thorax, THOR EFFORT, RIP Thorax, Resp Thorax, Resp chest",
+    "abdomen": "Abdomen, Abdo, ABDO RES, Abdominal, ABD, Resp A, Effort ABD, Inductance Abdom, "
+    "Inductance Abdomen, ABDO EFFORT, RIP Abdomen, Resp Abdomen, Resp abdominal",
+    "airflow": "NEW AIR, Airflow, Flow, Nasal Pressure, Cannula Flow, NASAL PRES, Pres, Therm, "
+    "Flow Patient, Resp N, RIP Flow, Resp nasal, Resp oro-nasal, Nasal Flow, Thermistor",
+    "spo2": "SpO2, SaO2, Sa02, Sp02, Saturation, SpO2 B-B, SO2, OSAT",
+    "position": "Position, Pos, Body Position, Body, BodyPos, Supine, PosAngle",
+    "sound": "Audio, Mic, Microphone, Sound, Ambient Mic, Snore, Snoring, Tracheal",
+}
+ROLES = tuple(_USUAL)
+ROLE_TITLES = {role: role for role in ROLES} | {"ecg": "ECG", "spo2": "SpO2"}
+_ROLE_NAMES = {role: role for role in ROLES} | {"audio": "sound", "ekg": "ecg", "sao2": "spo2"}
+_SUPINE_CODE = re.compile(r"(.*):\s*(-?\d+(?:\.\d+)?)")
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One channel, or one minus another. Naming its `label` picks it again."""
+
+    indices: tuple[int, ...]
+    label: str
+
+
+def name_role(text: str) -> str | None:
+    return _ROLE_NAMES.get(fold(text))
+
+
+def parse_channels(assignments: Iterable[str]) -> dict[str, str]:
+    """Read texts of the form ROLE=LABEL."""
+    channels = {}
+    for assignment in assignments:
+        name, _, label = assignment.partition("=")
+        if (role := name_role(name)) is None or not label.strip():
+            raise UsageError(
+                f"{assignment!r} is not ROLE=LABEL. The roles are: {', '.join(ROLES)}."
+            )
+        channels[role] = label.strip()
+    return channels
+
+
+def split_supine_code(label: str) -> tuple[str, float | None]:
+    """Split `Pos:2` into the position channel's label and the value that means supine."""
+    match = _SUPINE_CODE.fullmatch(label)
+    return (match[1], float(match[2])) if match else (label, None)
+
+
+def pick_named(channels: Sequence[Channel], label: str) -> list[Pick]:
+    """Give the channels of this label: `A`, `A #2` for the second of two, or `A minus B`."""
+    same = [n for n, channel in enumerate(channels) if channel.label == label]
+    same = same or [n for n, channel in enumerate(channels) if fold(channel.label) == fold(label)]
+    if same and fold(label):
+        return [
+            Pick((n,), channels[n].label + (f" #{place}" if len(same) > 1 else ""))
+            for place, n in enumerate(same, 1)
+        ]
+    if numbered := re.fullmatch(r"(.+?)\s*#([1-9]\d{0,2})", label):
+        return pick_named(channels, numbered[1])[int(numbered[2]) - 1 :][:1]
+    first, minus, second = label.partition(" minus ")
+    if minus and (a := pick_named(channels, first)) and (b := pick_named(channels, second)):
+        indices = (a[0].indices[0], b[0].indices[0])
+        if channels[indices[0]].rate == channels[indices[1]].rate:
+            return [Pick(indices, f"{a[0].label} minus {b[0].label}")]
+    return []
+
+
+def pick_usual(channels: Sequence[Channel], role: str) -> list[Pick]:
+    """Give the channels that have one of a role's usual labels, the best first."""
+    picks = [pick for label in _USUAL[role].split(", ") for pick in pick_named(channels, label)]
+    if role == "sound":
+        picks = [pick for pick in picks if channels[pick.indices[0]].rate >= MIN_SOUND_RATE]
+    return sorted(picks, key=lambda pick: not channels[pick.indices[0]].calibrated)

@@ -1,0 +1,109 @@
+"""From a row of the cohort table to what the models read."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+
+from models import flags
+from models.inputs import SIGNAL_ROLES, NightInput
+from models.registry import Model
+from pipeline.cohort.night import Night
+from pipeline.errors import ReadError
+from pipeline.readers.labels import ROLE_TITLES
+from pipeline.readers.signals import (
+    Choice,
+    choose_channel,
+    choose_track,
+    describe_recordings,
+    list_recordings,
+    read_signals,
+)
+from pipeline.readers.timeline import Timeline, open_timeline
+from pipeline.readers.wfdb_record import name_header
+
+_WFDB_MARKS = (".qrs", ".ecg", ".atr", ".apn", ".st", ".wqrs", ".gqrs")
+
+
+class LoadedNight:
+    """A night whose headers are read and whose channels are chosen. `input` reads the samples."""
+
+    def __init__(
+        self, night: Night, timeline: Timeline, roles: Collection[str], asked: Mapping[str, str]
+    ) -> None:
+        self._night, self.timeline, self.start = night, timeline, timeline.start
+        self.failures = dict(timeline.failures)
+        self._choices: dict[str, Choice] = {}
+        for role in (*SIGNAL_ROLES, "sound"):
+            if role not in roles or (role == "ecg" and night.beats and "beats" in roles):
+                continue
+            try:
+                if (choice := choose_channel(timeline, night, role, asked)).sources:
+                    self._choices[role] = choice
+            except ReadError as error:
+                self.failures.setdefault(role, str(error))
+        sound = self._choices.get("sound", Choice([]))
+        self.track = choose_track(timeline, sound) if "sound" in roles else None
+        self._beats = timeline.beats if "beats" in roles else None
+
+    @property
+    def channels(self) -> dict[str, str]:
+        """The label chosen for each role."""
+        return {role: choice.label for role, choice in self._choices.items()}
+
+    @property
+    def roles(self) -> set[str]:
+        files = {"beats": self._beats, "sound": self.track}
+        return {*self._choices, *(role for role, file in files.items() if file is not None)}
+
+    @cached_property
+    def input(self) -> NightInput:
+        timeline, beats = self.timeline, self._beats
+        return NightInput(
+            timeline.duration_s,
+            read_signals(timeline, self.list_signal_choices()),
+            None if beats is None else beats.time_s + timeline.find_offset(beats),
+            self.track,
+            timeline.diary,
+        )
+
+    def list_signal_choices(self) -> dict[str, Choice]:
+        return {role: choice for role, choice in self._choices.items() if role != "sound"}
+
+    def list_flags(self, model: Model) -> tuple[str, ...]:
+        """Give what reading has shown so far about the files that a model uses."""
+        choices = [choice for role, choice in self._choices.items() if role in model.roles]
+        files = {"beats": self._beats, "sound": self.track}
+        cut = any(file and file.cut for role, file in files.items() if role in model.roles)
+        raised = [flag for choice in choices for flag in choice.flags]
+        return (*raised, *([flags.CUT_FILE] * cut), *self.timeline.diary_flags)
+
+    def explain_missing(self, model: Model) -> str:
+        roles = [role for role in model.needs if role in ROLE_TITLES]
+        *others, last = (ROLE_TITLES[role] for role in roles)
+        wanted = f"{', '.join(others)} or {last}" if others else last
+        if not (recordings := list_recordings(self.timeline, self._night, roles[0])):
+            return f"the cohort table names no file with {wanted}"
+        return (
+            f"no {wanted} channel in {describe_recordings(recordings)} "
+            f"Name one with --channel {roles[0]}=LABEL."
+        )
+
+
+@contextmanager
+def load_night(
+    night: Night, roles: Collection[str], channels: Mapping[str, str], head: bool = False
+) -> Iterator[LoadedNight]:
+    """Open a night for these roles. Its time 0 and its length do not depend on them."""
+    with ExitStack() as stack:
+        yield LoadedNight(night, open_timeline(night, stack, head), roles, channels)
+
+
+def list_files(night: Night, reference: bool) -> list[str]:
+    """List the files behind a night's signals, or its reference scoring, without opening any."""
+    named: tuple[str | None, ...] = (night.events, night.epochs, night.stages)
+    if not reference:
+        named = (*night.recording, night.beats, night.audio)
+    files = [file for file in named if file]
+    headers = [name_header(file) for file in files if file.endswith((*_WFDB_MARKS, ".dat"))]
+    signals = [f"{file[:-4]}.dat" for file in files if file.endswith(".hea")]
+    return list(dict.fromkeys((*files, *headers, *signals)))

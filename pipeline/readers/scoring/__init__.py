@@ -1,0 +1,1 @@
+"""Reference scoring, one file a format."""

@@ -1,0 +1,153 @@
+"""A table with a header, from CSV, TSV or xlsx, told apart by content."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from models.domain import Floats
+from pipeline.errors import ReadError
+from pipeline.readers.cells import DAY_S, fold, is_missing, parse_clock, parse_numbers
+from pipeline.readers.files import decode_text
+from pipeline.readers.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_count
+from pipeline.readers.workbook import read_sheets
+
+_ONE_COLUMN = "\x1f"
+_DELIMITERS = ("\t", ";", ",", "|", _ONE_COLUMN)
+_TITLE_ROWS = 40
+_Rows = Iterable[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed cells by column. `lines` numbers each row as an editor or a spreadsheet does."""
+
+    name: str
+    header: list[str]
+    columns: list[list[str]]
+    lines: list[int]
+    delimiter: str
+
+    def find(self, names: Iterable[str]) -> int | None:
+        """Give the column that has the first of these folded names."""
+        folded = [fold(title) for title in self.header]
+        for name in names:
+            if folded.count(name) > 1:
+                title = self.header[folded.index(name)]
+                raise ReadError(f"{self.name} has the column {title} twice. Remove one.")
+            if name in folded:
+                return folded.index(name)
+        return None
+
+    def describe(self, column: int, row: int, fault: str) -> str:
+        cell = self.columns[column][row]
+        return f"row {self.lines[row]}: {self.header[column]} {cell[:60]!r} {fault}."
+
+    def refuse(self, column: int, row: int, fault: str) -> ReadError:
+        return ReadError(f"{self.name}, {self.describe(column, row, fault)}")
+
+    def read_numbers(self, column: int) -> Floats:
+        """Give a column's numbers, NaN where missing."""
+        values, faults = parse_numbers(self.columns[column], self.delimiter)
+        for row, fault in faults.items():
+            raise self.refuse(column, row, fault)
+        return values
+
+    def read_times(self, column: int) -> tuple[Floats, bool]:
+        """Give a column's seconds, and whether they are clock times. Those run on past midnight."""
+        cells = self.columns[column]
+        if not any(":" in cell for cell in cells[:20]):
+            return self.read_numbers(column), False
+        clocks = np.array([parse_clock(cell) for cell in cells], float)
+        for row in np.flatnonzero(np.isnan(clocks)):
+            if not is_missing(cells[row]):
+                raise self.refuse(column, row, "is no clock time. Write it like 23:05:10")
+        known = np.isfinite(clocks)
+        clocks[known] = np.unwrap(clocks[known], period=DAY_S)
+        return clocks, True
+
+
+def read_table(data: bytes, name: str, known: Callable[[str], bool]) -> Table | None:
+    """Read from the row that has most `known` folded column names; None if no row has any."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ReadError(f"{name} is an old or password-protected workbook. Save it as plain xlsx.")
+    if data.startswith(b"PK\x03\x04"):
+        sheets = [list(enumerate(sheet, 1)) for sheet in read_sheets(data, name)]
+        found = [(_find_header(sheet, known), sheet) for sheet in sheets]
+        (score, line), rows = max(found, key=lambda each: each[0][0], default=(((0, 0), 0), []))
+        return _gather(name, rows, line, "") if score[0] else None
+    text = decode_text(data, name)
+    opening = text[: 1 << 18]
+    (score, line), delimiter = max(
+        ((_find_header(_split(opening, each, name, False), known), each) for each in _DELIMITERS),
+        key=lambda each: (each[0][0], each[1] == _ONE_COLUMN),
+    )
+    return _gather(name, _split(text, delimiter, name), line, delimiter) if score[0] else None
+
+
+def read_bare_column(data: bytes, name: str, title: str) -> Table:
+    """Read a text of one value a line and no header."""
+    lines = decode_text(data, name).split("\n")
+    rows = [(0, [title]), *((n, [line.strip('";,\t ')]) for n, line in enumerate(lines, 1))]
+    return _gather(name, rows, 0, _ONE_COLUMN)
+
+
+def _split(
+    text: str, delimiter: str, name: str, strict: bool = True
+) -> Iterator[tuple[int, list[str]]]:
+    # Spaces after a closing quote would make it a fault.
+    text = re.sub(rf'(?<=[^"{delimiter}\n]") +(?=[{delimiter}\n])', "", text)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    line = 0
+    try:
+        for line, row in enumerate(reader, 1):
+            yield line, row
+    except csv.Error as error:
+        if strict:
+            raise ReadError(
+                f"{name}, row {line + 1}: a quote is not closed, or a cell is too long ({error})."
+            ) from None
+
+
+def _find_header(rows: _Rows, known: Callable[[str], bool]) -> tuple[tuple[int, int], int]:
+    """Give the best row's known and filled cells, and its line."""
+    filled = ((line, row) for line, row in rows if any(map(str.strip, row)))
+    scores = [
+        ((sum(known(fold(cell)) for cell in row[:MAX_COLUMNS]), sum(map(bool, row))), line)
+        for line, row in islice(filled, _TITLE_ROWS)
+    ]
+    return max(scores, key=lambda score: score[0], default=((0, 0), 0))
+
+
+def _gather(name: str, rows: _Rows, header_line: int, delimiter: str) -> Table:
+    header: Sequence[str] = ()
+    columns: list[list[str]] = []
+    lines: list[int] = []
+    for line, raw in rows:
+        if line < header_line:
+            continue
+        check_count(len(raw), MAX_COLUMNS, "columns", name)
+        row = [cell.strip().strip("\u200b") for cell in raw]
+        if line == header_line:
+            header, columns = row, [[] for _ in row]
+        elif any(row) and row != header:
+            if any(row[len(header) :]):
+                raise ReadError(
+                    f"{name}, row {line}: it has more cells than the header's {len(header)}. "
+                    f"Put quotes around a cell that holds {delimiter!r}."
+                )
+            row += [""] * (len(header) - len(row))
+            for column, cell in zip(columns, row, strict=False):
+                column.append(cell)
+            lines.append(line)
+            if len(lines) > MAX_ROWS or len(lines) * len(header) > MAX_CELLS:
+                raise ReadError(
+                    f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells."
+                )
+    return Table(name, list(header), columns, lines, delimiter)

@@ -1,0 +1,117 @@
+"""WFDB headers and signal files, decoded by the wfdb library."""
+
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import ReadError
+from pipeline.readers.cells import to_seconds
+from pipeline.readers.files import decode_text, read_whole
+from pipeline.readers.limits import MAX_CHANNELS, check_count, check_hours
+from pipeline.readers.recording import Channel, Recording, Samples, paste
+from pipeline.storage import Location
+
+_SAMPLE_BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
+_SAMPLE_BYTES |= {"310": 4 / 3, "311": 4 / 3}
+_BLOCK_SAMPLES = 1 << 22
+
+
+def name_header(address: str) -> str:
+    """Give the header that belongs to a signal or annotation file."""
+    folder, slash, name = address.rpartition("/")
+    return f"{folder}{slash}{name.rpartition('.')[0] or name}.hea"
+
+
+def read_header(file: Location, stack: ExitStack) -> tuple[Any, Path]:
+    """Give a parsed header, and its path without ending in a folder that lasts with `stack`."""
+    import wfdb
+
+    text = decode_text(read_whole(file, most_mb=1), file.name)
+    record = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "record"
+    record.with_suffix(".hea").write_text(text, "ascii", "replace")
+    try:
+        header = wfdb.rdheader(str(record))
+    except Exception as error:
+        raise ReadError(f"{file.name} is no valid WFDB header: {error}") from None
+    if not header.fs > 0:
+        raise ReadError(f"{file.name} gives the sampling rate {header.fs}.")
+    return header, record
+
+
+class WfdbRecord(Recording):
+    def __init__(self, file: Location, stack: ExitStack) -> None:
+        self.name, self._folder, self._stack = file.name, file.parent, stack
+        header, self._record = read_header(file, stack)
+        if hasattr(header, "seg_name"):
+            raise ReadError(f"{self.name} has several segments. List their headers, joined by |.")
+        check_count(header.n_sig, MAX_CHANNELS, "channels", self.name)
+        if len(header.file_name or ()) != header.n_sig:
+            raise ReadError(f"{self.name} announces {header.n_sig} signals, and lists others.")
+        self._header = header
+        self.channels = [
+            Channel(header.sig_name[n] or f"signal {n}", header.fs * per_frame, header.units[n])
+            for n, per_frame in enumerate(header.samps_per_frame or ())
+        ]
+        self._frames = self._count_frames()
+        self.cut = self._frames < (header.sig_len or 0)
+        self.duration_s = self._frames / header.fs
+        check_hours(self.duration_s, self.name)
+        if header.base_time is not None:
+            self.clock_s, self.day = to_seconds(header.base_time), header.base_date
+
+    def read(self, indices: Sequence[int], start_s: float, end_s: float) -> list[Samples]:
+        import wfdb
+
+        header = self._header
+        rooms = [self._allocate(index, start_s, end_s) for index in indices]
+        for index in indices:
+            self._fetch(header.file_name[index])
+        step = max(1, _BLOCK_SAMPLES // sum(header.samps_per_frame))
+        stop = min(self._frames, int(end_s * header.fs) + 1)
+        if not header.sig_len:  # the library then reads only to the end
+            step = stop = self._frames
+        for frame in range(max(0, int(start_s * header.fs)), stop, step):
+            try:
+                parts = wfdb.rdrecord(
+                    str(self._record),
+                    sampfrom=frame,
+                    sampto=min(frame + step, stop) if header.sig_len else None,
+                    channels=list(indices),
+                    smooth_frames=False,
+                    return_res=32,
+                ).e_p_signal
+            except Exception as error:
+                raise ReadError(f"the signals of {self.name} cannot be decoded: {error}") from None
+            for index, (first, room), part in zip(indices, rooms, parts, strict=True):
+                paste(room, frame * header.samps_per_frame[index] - first, part)
+        return [room for _, room in rooms]
+
+    def _count_frames(self) -> int:
+        """Count the frames that the signal files really hold."""
+        header = self._header
+        frame_bytes: Counter[str] = Counter()
+        for n, name in enumerate(header.file_name or ()):
+            frame_bytes[name] += _SAMPLE_BYTES.get(header.fmt[n], 0) * header.samps_per_frame[n]
+        counts = [header.sig_len] if header.sig_len else []
+        for name, size in frame_bytes.items():
+            if (stat := (self._folder / name).stat()) is None:
+                raise ReadError(
+                    f"{self.name} needs the signal file {name}, which is not beside it."
+                )
+            if size:
+                offset = header.byte_offset[header.file_name.index(name)] or 0
+                counts.append(int(max(stat.size - offset, 0) / size + 1e-6))
+        return int(min(counts, default=0))
+
+    def _fetch(self, name: str) -> None:
+        link = self._record.with_name(name)
+        if not link.exists():
+            source = self._stack.enter_context((self._folder / name).local_copy())
+            try:
+                link.symlink_to(source)
+            except OSError:
+                shutil.copyfile(source, link)

@@ -1,0 +1,63 @@
+"""Simulated nights on real event times, to pre-train the respiratory model."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from models.inputs import NightInput
+from models.reference import Reference
+from models.registry import Settings
+from pipeline.simulate.night import simulate_night
+from pipeline.simulate.person import draw_person
+from pipeline.simulate.schedules import Schedule, read_schedules
+from pipeline.training.credits import PUBLIC_DATA
+from pipeline.training.sources import Source
+
+_REVISION = 1
+_COHORT = "simulated on schedules"
+_SLOW_BELTS_EVERY = 3
+
+
+def list_sources(address: str, settings: Settings, seed: int) -> list[Source]:
+    schedules = draw_schedules(address, int(str(settings["simulated_nights"])), seed)
+    return [
+        Source(
+            participant=f"schedule {schedule.name}",
+            night_id=f"{schedule.name}-{n}",
+            cohort=_COHORT,
+            key=repr((_REVISION, seed, n, schedule.mark())),
+            open=partial(_open, schedule, seed * 100_000 + n),
+            simulated=True,
+            credit=(PUBLIC_DATA["schedules"],),
+        )
+        for n, schedule in enumerate(schedules)
+    ]
+
+
+def draw_schedules(address: str, count: int, seed: int) -> list[Schedule]:
+    """Deal out the schedules. Nearly all are severe, so half are thinned to a milder night."""
+    rng = np.random.default_rng(seed)
+    real = read_schedules(address)
+    order = rng.permutation(len(real))
+    chosen = [real[order[n % len(real)]] for n in range(count)]
+    return [
+        schedule.thin(rng.uniform(0, 0.75) ** 2, rng) if n % 2 else schedule
+        for n, schedule in enumerate(chosen)
+    ]
+
+
+@contextmanager
+def _open(
+    schedule: Schedule, seed: int, roles: Collection[str]
+) -> Iterator[tuple[NightInput, Reference]]:
+    person = replace(draw_person(seed), ahi=schedule.reference.ahi or 0.0)
+    night = simulate_night(seed, person=person, schedule=schedule)
+    signals = {role: night.signal(role) for role in roles}
+    if seed % _SLOW_BELTS_EVERY == 0:
+        # Some recorders keep one sample a second, unfiltered.
+        for role, signal in signals.items():
+            signals[role] = replace(signal, samples=signal.samples[:: int(signal.rate)], rate=1)
+    yield NightInput(night.duration_s, signals), night.reference
