@@ -81,7 +81,8 @@ def discover_nights(folder: Location) -> Cohort:
     ]
     if unused:
         warnings.append(
-            f"Files left out, as a second of their kind or with no signals: {len(unused):,}, such as {unused[0]}."
+            f"Files left out, as a second of their kind or with no signals: {len(unused):,}, "
+            f"such as {unused[0]}."
         )
     return Cohort(folder.name, tuple(nights), tuple(warnings))
 

@@ -62,7 +62,8 @@ class _Reader:
         self.faults = [(-1, fault) for fault in self.columns.faults]
         if "participant_id" not in self.columns.fixed:
             raise UsageError(
-                f"{table.name} has no column participant_id. It has: {', '.join(table.header[:40])}."
+                f"{table.name} has no column participant_id. "
+                f"It has: {', '.join(table.header[:40])}."
             )
 
     def read_nights(self) -> tuple[Night, ...]:

@@ -8,6 +8,7 @@ from pipeline.readers.limits import MAX_SIDE_FILE_MB
 from pipeline.storage import Location
 
 HEAD_BYTES = 1 << 16
+_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -47,7 +48,9 @@ def read_whole(file: Location, most_mb: int = MAX_SIDE_FILE_MB, head: bool = Fal
 
 
 def is_text(data: bytes) -> bool:
-    return b"\0" not in data[:4096] or _find_wide_encoding(data) is not None
+    opening = data[:4096].rstrip(b"\0\x1a")
+    controls = len(opening) - len(opening.translate(None, _CONTROLS))
+    return controls <= len(opening) / 50 or _find_wide_encoding(data) is not None
 
 
 def decode_text(data: bytes, name: str, whole: bool = True) -> str:

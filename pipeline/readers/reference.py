@@ -86,7 +86,7 @@ def parse_sheet(data: bytes, file: Location, column: str) -> Sheet:
             raise ReadError(
                 f"{name} is in no known format for `{column}`. A table needs a header: onset_s "
                 "with duration_s and type, with apnea, or with stage. Stages that are bare "
-                "numbers are read only from UCD's *_stage.txt, since makers number them differently."
+                "numbers are read only from UCD's *_stage.txt, since their coding varies."
             )
     return tables.read_scoring_table(table, column)
 

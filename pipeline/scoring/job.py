@@ -202,5 +202,5 @@ def _remark(
         if run.state == "running" and run.id != journal.run.id:
             notify(
                 f"Another job is scoring this study (started {run.started:%H:%M} UTC on "
-                f"{run.host}). Both keep their results; where both score a night, the later one shows."
+                f"{run.host}). Both keep their results; of two for one night, the later shows."
             )

@@ -122,7 +122,8 @@ import importlib, pkgutil, sys
 for module in pkgutil.iter_modules(["pipeline/stats"], "pipeline.stats."):
     importlib.import_module(module.name)
 from dashboard.charts import agreement, cohort, forest, screening
-print("pipeline.stats.effects" in sys.modules, {"scipy", "sklearn", "statsmodels", "torch"} & set(sys.modules))
+heavy = {"scipy", "sklearn", "statsmodels", "torch"}
+print("pipeline.stats.effects" in sys.modules, heavy & set(sys.modules))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "True set()\n", done.stderr

@@ -17,7 +17,7 @@ _ALIASES |= {"hp4r": "4a", "hp3u": "3", "cms": "4"}
 
 @dataclass(frozen=True)
 class Rule:
-    """A hypopnea counts with a desaturation of `drop` percent, or if `arousal` with one of those."""
+    """A hypopnea counts with a desaturation of `drop` percent, or an arousal if allowed."""
 
     drop: int = 0
     arousal: bool = False
