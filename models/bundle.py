@@ -3,7 +3,8 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -73,6 +74,18 @@ def read_bundle(read: Callable[[str], bytes], name: str, model: str | None = Non
     if model is not None and card.model != model:
         raise BundleError(f"bundle {name} is for the {card.model} model, not {model}.")
     return Bundle(card, files)
+
+
+@contextmanager
+def explain_damage(bundle: Bundle) -> Iterator[None]:
+    """Refuse the bundle by name if decoding its weights fails; each library has its own errors."""
+    try:
+        yield
+    except Exception as error:
+        raise BundleError(
+            f"bundle {bundle.version} does not hold weights of this release's {bundle.card.model} "
+            f"model: {(str(error) or repr(error)).splitlines()[0]}"
+        ) from error
 
 
 def read_shipped(model: str) -> Bundle:

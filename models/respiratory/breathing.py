@@ -10,8 +10,9 @@ from scipy.interpolate import CubicSpline
 
 from models.domain import Floats
 from models.inputs import Signal
-from models.respiratory.windows import Mask, bridge_gaps
+from models.respiratory.windows import Mask
 from models.result import find_runs
+from models.series import bridge_gaps
 
 MIN_RATE = 0.9
 BAND_RATE = 2

@@ -18,10 +18,10 @@ from models.respiratory.windows import (
     STEP_S,
     WINDOW_S,
     Mask,
-    bridge_gaps,
     count_seconds,
     view_seconds,
 )
+from models.series import bridge_gaps
 from models.training import Arrays
 
 REVISION = 1

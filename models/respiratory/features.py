@@ -11,7 +11,8 @@ from models.domain import Floats
 from models.respiratory.channels import Channel
 from models.respiratory.network import EVENT, SLEEP, Network
 from models.respiratory.sensors import SPO2
-from models.respiratory.windows import bridge_gaps, find_middles
+from models.respiratory.windows import find_middles
+from models.series import bridge_gaps
 
 Features = NDArray[np.float32]
 

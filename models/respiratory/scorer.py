@@ -2,12 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from lightgbm.basic import LightGBMError
-from safetensors import SafetensorError
-
-from models.bundle import Bundle
+from models.bundle import Bundle, explain_damage
 from models.domain import MIN_USABLE_HOURS
-from models.errors import BundleError, Unscorable
+from models.errors import Unscorable
 from models.inputs import NightInput, Options
 from models.respiratory.channels import Channel, prepare_channels
 from models.respiratory.classify import assign_windows, classify_windows
@@ -27,14 +24,9 @@ from models.result import Result
 
 def open_bundle(bundle: Bundle) -> tuple[Settings, Weights]:
     """Give a bundle's settings and weights, or raise BundleError."""
-    try:
+    with explain_damage(bundle):
         settings = Settings.model_validate(bundle.card.settings)
         return settings, decode_weights(bundle.files, settings.size)
-    except (KeyError, TypeError, ValueError, RuntimeError, LightGBMError, SafetensorError) as error:
-        raise BundleError(
-            f"bundle {bundle.version} does not hold weights of this release's respiratory model: "
-            f"{str(error).splitlines()[0]}"
-        ) from error
 
 
 class Scorer:

@@ -8,7 +8,8 @@ from scipy import ndimage
 from models import flags
 from models.domain import EPOCH_S, MIN_USABLE_HOURS, Floats
 from models.inputs import NightInput
-from models.respiratory.windows import Mask, bridge_gaps
+from models.respiratory.windows import Mask
+from models.series import bridge_gaps
 
 _LEAST_SHARE = 0.4  # of the time in bed: an estimate of less sleep is likelier wrong than true
 

@@ -34,17 +34,6 @@ def find_window(time_s: Floats, n_windows: int) -> NDArray[np.intp]:
     return np.clip(np.rint(time_s / STEP_S).astype(np.intp) - 1, 0, n_windows - 1)
 
 
-def bridge_gaps(values: Floats) -> Floats:
-    """Join the finite values with straight lines; give zeros if there are none."""
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    filled = np.where(known, values, 0.0)
-    if known.any():
-        filled[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), values[known])
-    return filled
-
-
 def label_events(reference: Reference, n_windows: int) -> Labels:
     """Give 1, 0 or UNSCORED per window.
 
