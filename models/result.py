@@ -26,6 +26,9 @@ class Events:
     def __len__(self) -> int:
         return len(self.onset_s)
 
+    def select(self, kept: NDArray[np.bool_]) -> "Events":
+        return Events(self.onset_s[kept], self.duration_s[kept], self.probability[kept])
+
 
 @dataclass(frozen=True)
 class Result:

@@ -37,7 +37,8 @@ class Intervals:
 
     def bound(self, window_s: float) -> Bounds:
         """Give the first and the after-last interval of the window around each epoch."""
-        low, high = np.searchsorted(self.time_s, self.middles_s + [[-window_s / 2], [window_s / 2]])
+        half = window_s / 2
+        low, high = np.searchsorted(self.time_s, np.add.outer([-half, half], self.middles_s))
         return low, high
 
     def cover(self, window_s: float) -> NDArray[np.bool_]:

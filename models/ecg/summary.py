@@ -76,7 +76,7 @@ def _choose_sleep(
 
 
 def _place_events(positive: Mask, probability: Floats, heart_rate: Floats) -> Events:
-    """An event ends just before a surge of heart rate. A run of epochs with no surge is one event."""
+    """An event ends just before a surge of heart rate. A run of epochs with none is one event."""
     smooth = ndimage.gaussian_filter1d(bridge_gaps(np.asarray(heart_rate, float)), 3)
     surges, _ = signal.find_peaks(smooth, distance=_EVENT_S + 5, prominence=2)
     middles = surges - _SURGE_LAG_S - _EVENT_S / 2

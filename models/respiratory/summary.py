@@ -17,7 +17,7 @@ from models.respiratory.sensors import SENSORS, SPO2, name_sensor, split_variant
 from models.respiratory.settings import Settings
 from models.respiratory.sleep import choose_time_basis
 from models.respiratory.windows import STEP_S, WINDOW_S
-from models.result import Events, Result, check_usable_hours, tally_per_hour
+from models.result import Result, check_usable_hours, tally_per_hour
 
 _NOTABLE_S = 600
 
@@ -53,7 +53,7 @@ def summarise_night(
         probability=probability,
         positive=np.where(usable, probability >= windows.threshold, np.nan),
         asleep=np.where(usable, basis.asleep, np.nan),
-        events=Events(found.onset_s[kept], found.duration_s[kept], found.probability[kept]),
+        events=found.select(kept),
         tally=tally_per_hour(counts, sleep_hours),
         sleep_hours=float(sleep_hours),
         time_basis=basis.name,

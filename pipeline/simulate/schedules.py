@@ -48,6 +48,15 @@ class Schedule:
         thinned = ScoredEvents(events.onset_s[kept], events.duration_s[kept], events.kind[kept])
         return Schedule(self.name, self.stages, thinned)
 
+    def excerpt(self, hours: float, rng: np.random.Generator) -> "Schedule":
+        """Give a stretch of at most so many hours, from time 0."""
+        n_epochs, events = round(hours * 3600 / EPOCH_S), self.events
+        first = int(rng.integers(max(len(self.stages) - n_epochs, 0) + 1))
+        onset_s = events.onset_s - first * EPOCH_S
+        kept = (onset_s >= 0) & (onset_s + events.duration_s <= n_epochs * EPOCH_S)
+        inside = ScoredEvents(onset_s[kept], events.duration_s[kept], events.kind[kept])
+        return Schedule(self.name, self.stages[first : first + n_epochs], inside)
+
     def mark(self) -> str:
         """Give a digest that changes when the schedule does."""
         parts = (self.stages, *vars(self.events).values())

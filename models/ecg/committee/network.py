@@ -7,25 +7,11 @@ from torch.nn import functional
 
 from models.domain import Floats
 from models.ecg.series import CHANNELS
+from models.layers import Residual, convolve
 from models.training import Arrays
 
 CLOCKS = 3
 _FINE, _COARSE = 32, 48
-
-
-def _convolve(inputs: int, outputs: int, size: int, stride: int = 1, gap: int = 1) -> nn.Module:
-    padding = (gap * (size - 1) + 1 - stride + 1) // 2
-    layer = nn.Conv1d(inputs, outputs, size, stride, padding, gap, bias=False)
-    return nn.Sequential(layer, nn.BatchNorm1d(outputs), nn.ReLU())
-
-
-class _Block(nn.Module):
-    def __init__(self, width: int, gap: int, dropout: float) -> None:
-        super().__init__()
-        self.layers = nn.Sequential(_convolve(width, width, 3, gap=gap), nn.Dropout1d(dropout))
-
-    def forward(self, x: Tensor) -> Tensor:
-        return x + self.layers(x)
 
 
 class Network(nn.Module):
@@ -34,13 +20,13 @@ class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.fine = nn.Sequential(
-            _convolve(CHANNELS, 24, 10, 2),
-            _convolve(24, _FINE, 9, 5),
-            *(_Block(_FINE, gap, 0.05) for gap in (1, 2, 4, 8)),
+            convolve(CHANNELS, 24, 10, 2),
+            convolve(24, _FINE, 9, 5),
+            *(Residual(_FINE, gap, 0.05) for gap in (1, 2, 4, 8)),
         )
         self.coarse = nn.Sequential(
-            _convolve(2 * _FINE, _COARSE, 3),
-            *(_Block(_COARSE, gap, 0.15) for gap in (1, 2, 4, 8)),
+            convolve(2 * _FINE, _COARSE, 3),
+            *(Residual(_COARSE, gap, 0.15) for gap in (1, 2, 4, 8)),
         )
         self.events = nn.Conv1d(_COARSE + 2 * _FINE, 2, 1)
         self.sleep = nn.Conv1d(_COARSE + CLOCKS, 1, 1)

@@ -12,6 +12,7 @@ from models.domain import Floats
 from models.ecg.committee.network import Network, read_clocks
 from models.ecg.labels import COUNT, EVENT, SLEEP, weigh_cohorts
 from models.ecg.series import PER_EPOCH
+from models.layers import schedule_rate
 from models.training import TrainingNight
 
 _BATCH, _EPOCHS = 24, 48
@@ -38,7 +39,7 @@ def fit_network(
         batches = batches or _draw_batches(nights, labels, shares, rng)
         along = (step + 0.5) / steps
         peak = _FINE_TUNING_RATE if start else _RATE
-        optimiser.param_groups[0]["lr"] = peak * min(along / 0.1, (1 - along) / 0.9)
+        optimiser.param_groups[0]["lr"] = schedule_rate(peak, along)
         series, clocks, target = (part.to(device) for part in batches.pop())
         optimiser.zero_grad()
         _measure_loss(network(_disturb(series), clocks), target).backward()

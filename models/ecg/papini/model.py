@@ -62,7 +62,7 @@ class Papini:
 
 
 def read_features(arrays: Arrays, names: Sequence[str]) -> Floats:
-    """Give one row a feature over the usable epochs, with its gaps bridged; NaN if it has no value."""
+    """Give one row a feature over the usable epochs, gaps bridged; NaN if it has no value."""
     table = np.asarray(arrays["features"], float)[np.asarray(arrays["usable"])]
     columns = (table[:, NAMES.index(name)] for name in names)
     return np.stack([bridge_gaps(x) if np.isfinite(x).any() else x for x in columns])

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from models.layers import schedule_rate
 from models.reference import UNSCORED
 from models.respiratory.fitting.examples import (
     Draw,
@@ -61,7 +62,7 @@ def fit_network(
         network.train()
         for done, batch in enumerate(batches):
             along = (epoch + (done + 0.5) / len(batches)) / epochs
-            optimiser.param_groups[0]["lr"] = peak * min(along / 0.1, (1 - along) / 0.9)
+            optimiser.param_groups[0]["lr"] = schedule_rate(peak, along)
             optimiser.zero_grad()
             _measure_loss(network, _augment(data[0][batch], sensor), data[1][batch]).backward()
             optimiser.step()

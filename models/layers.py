@@ -1,0 +1,24 @@
+"""Pieces that the ECG and the audio network share."""
+
+from torch import Tensor, nn
+
+
+def convolve(inputs: int, outputs: int, size: int, stride: int = 1, gap: int = 1) -> nn.Module:
+    """A convolution along time that divides the length by `stride`, normalised and rectified."""
+    padding = (gap * (size - 1) + 2 - stride) // 2
+    layer = nn.Conv1d(inputs, outputs, size, stride, padding, gap, bias=False)
+    return nn.Sequential(layer, nn.BatchNorm1d(outputs), nn.ReLU())
+
+
+class Residual(nn.Module):
+    def __init__(self, width: int, gap: int, dropout: float = 0.0) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(convolve(width, width, 3, gap=gap), nn.Dropout1d(dropout))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.layers(x)
+
+
+def schedule_rate(peak: float, along: float) -> float:
+    """Give the learning rate at this share of training: up for a tenth of it, then down to 0."""
+    return peak * min(along / 0.1, (1 - along) / 0.9)
