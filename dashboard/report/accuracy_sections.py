@@ -27,7 +27,7 @@ from pipeline.stats.comparison import compare_models
 from pipeline.stats.covariates import MAX_GROUPS, is_number
 from pipeline.stats.curves import trace_curves, trace_net_benefit
 from pipeline.stats.detection import MAX_NIGHTS, list_labelled_nights, measure_detection
-from pipeline.stats.effects import OUTCOMES, estimate_effects, list_conditions
+from pipeline.stats.effects import OUTCOMES, estimate_effects, list_conditions, list_usual_adjusters
 from pipeline.stats.presets import find_band, find_presets, measure_band, tabulate_presets
 from pipeline.stats.screening import measure_screening
 from pipeline.stats.selection import Selection, list_models, name_model, select
@@ -37,7 +37,6 @@ from pipeline.stats.verification import check_verification, correct_presets, cor
 from pipeline.stats.words import write_count
 
 _MAX_COVARIATES = 12
-_USUAL_ADJUSTERS = ("age", "sex", "gender", "bmi")
 
 
 def write_accuracy(subject: Subject) -> Section:
@@ -130,7 +129,7 @@ def write_detection(subject: Subject) -> Section:
         return section
     with section.attempt():
         nights = list_labelled_nights(subject.index, subject.selection)
-        detections = measure_detection(map(subject.store.read_night, nights))
+        detections = measure_detection(subject.store.read_nights(nights))
         section.say(
             "Epochs are judged over the whole night, wake included. An event is matched when its "
             "overlap with a reference event is over half of their union."
@@ -192,7 +191,7 @@ def write_subgroups(subject: Subject) -> Section:
 
 def write_effects(subject: Subject) -> Section:
     section, selection = Section("Comorbidities", "17", exploratory=True), subject.selection
-    usual = [str(name) for name in selection.covariates if str(name).lower() in _USUAL_ADJUSTERS]
+    usual = list_usual_adjusters(selection)
     conditions = [name for name in list_conditions(selection) if name not in usual]
     if not conditions:
         return section

@@ -1,18 +1,11 @@
-"""Write the report as one HTML file that asks nothing of any other host."""
+"""The report of a study's diagnostic accuracy."""
 
-import json
-from datetime import UTC, datetime
-from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import plotly.graph_objects as go
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from plotly.offline import get_plotlyjs
-
-from dashboard.charts.style import CONFIG
 from dashboard.report import accuracy_sections, study_sections
+from dashboard.report.page import render_page
 from dashboard.report.subject import Subject
-from pipeline.stats.cautions import DISCLAIMER, list_cautions
+from pipeline.stats.cautions import list_cautions
 from pipeline.stats.selection import Selection, list_models, name_model, select
 from pipeline.study.rules import Rule
 
@@ -50,33 +43,10 @@ def render_report(
     if threshold is None:
         threshold = rule.refer_at if cutoff is None else cutoff
     subject = Subject(store, index, selection, rule.cutoff if cutoff is None else cutoff, threshold)
-    templates = Environment(
-        loader=PackageLoader("dashboard.report", ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    facts = (
+        f"{name_model(selection.model)} estimate, per {selection.unit} · "
+        f"cut-off {subject.cutoff:g} · threshold {subject.threshold_text}"
     )
-    templates.filters |= {"figure": _describe_figure, "cell": _write_cell}
-    return templates.get_template("report.html").render(
-        subject=subject,
-        model=name_model(selection.model),
-        sections=[section for write in _WRITERS if (section := write(subject)).blocks],
-        cautions=list_cautions(selection),
-        disclaimer=DISCLAIMER,
-        written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
-        version=version("somnoscreen"),
-        plotly=get_plotlyjs(),
-        config=CONFIG,
-    )
-
-
-def _describe_figure(figure: go.Figure) -> Any:
-    """Give a figure's JSON without Plotly's template, since the page applies its own."""
-    described = json.loads(figure.to_json())
-    described["layout"].pop("template", None)
-    return described
-
-
-def _write_cell(value: object) -> str:
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    title = "Sleep apnea screening: diagnostic accuracy report"
+    sections = [write(subject) for write in _WRITERS]
+    return render_page(title, facts, list_cautions(selection), sections)

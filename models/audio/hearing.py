@@ -10,8 +10,8 @@ from models.domain import Floats
 _GROUPS = 4
 _SPAN_EPOCHS = 7
 _BREATH_LAGS = slice(2 * FRAME_RATE, 7 * FRAME_RATE + 1)
-_LEAST_RHYTHM = 0.12
-_LEAST_DEPTH_DB = 1.0
+_LEAST_RHYTHM = 0.14
+_LEAST_DEPTH_DB = 3.0  # a breath as loud as the room doubles the power
 _MACHINE_RHYTHM, _MACHINE_DEPTH_DB = 0.75, 9.0
 _BLOCK_EPOCHS = 120
 

@@ -58,7 +58,7 @@ def train(nights: Nights, settings: Given, job: Job) -> Trained:
     if people < _LEAST_PEOPLE and (own or not composed):
         raise TrainingRefused(
             f"the audio model learns from timed events in the column `events`: it needs "
-            f"{_LEAST_PEOPLE} participants with those and audible breathing, and there are {people}."
+            f"{_LEAST_PEOPLE} participants with those and audible breathing, and has {people}."
         )
     start = Scorer(job.start_from).detector.network if job.start_from else None
     run, held_out, left_out = _Run(parse_settings(Settings, settings), job, start), [], []

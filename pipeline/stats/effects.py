@@ -21,6 +21,7 @@ OUTCOMES = {
     "reference": "AHI from PSG",
     "estimate": "Estimated AHI",
 }
+_USUAL_ADJUSTERS = ("age", "sex", "gender", "bmi")
 _MIN_PEOPLE = 3
 _TINY = 1e-9
 
@@ -69,6 +70,10 @@ class Effects:
             }
             for effect in self.effects
         )
+
+
+def list_usual_adjusters(selection: Selection) -> list[str]:
+    return [str(name) for name in selection.covariates if str(name).lower() in _USUAL_ADJUSTERS]
 
 
 def list_conditions(selection: Selection) -> list[str]:

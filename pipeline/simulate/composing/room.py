@@ -14,10 +14,10 @@ from pipeline.simulate.composing.clips import RATE
 
 _HERTZ = (20, 80, 160, 350, 700, 1400, 2800, 4000)
 _CODECS = {
-    ("WAV", "PCM_16"): 0.65,
+    ("WAV", "PCM_16"): 0.72,
     ("WAV", "ULAW"): 0.15,
     ("WAV", "IMA_ADPCM"): 0.1,
-    ("MP3", "MPEG_LAYER_III"): 0.1,
+    ("MP3", "MPEG_LAYER_III"): 0.03,
 }
 _LOUDNESS_BAND = signal.butter(2, (200, 3000), "bandpass", fs=RATE, output="sos")
 

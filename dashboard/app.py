@@ -1,0 +1,31 @@
+"""The dashboard's entry script: sign-in, navigation and the controls that all pages share."""
+
+import os
+from pathlib import Path
+
+import streamlit as st
+
+from dashboard.access import require_viewer
+from dashboard.ui.controls import show_controls
+from dashboard.ui.navigation import list_pages
+from dashboard.ui.show import attempt, say
+from dashboard.ui.study import open_study
+from pipeline.errors import StorageError, UsageError
+from pipeline.stats.cautions import SIMULATED_STUDY
+
+st.set_page_config("SomnoScreen", layout="wide")
+st.html(Path(__file__).parent / "ui" / "style.css")
+page = st.navigation(list_pages(), position="top")
+viewer = require_viewer()
+
+try:
+    if not (address := os.environ.get("SOMNOSCREEN_STUDY")):
+        raise UsageError("No study is named. Start with `somnoscreen dashboard STUDY`.")
+    study = open_study(address)
+    if study.index.simulated:
+        say(SIMULATED_STUDY, "caution")
+    show_controls(study, viewer)
+    with attempt():
+        page.run()
+except (UsageError, StorageError) as error:
+    say(str(error), "caution")

@@ -1,0 +1,88 @@
+"""Agreement below the level of the AHI, and between models."""
+
+import streamlit as st
+
+from dashboard.charts.agreement import draw_durations
+from dashboard.charts.screening import draw_rocs
+from dashboard.ui.controls import View
+from dashboard.ui.show import attempt, head, say, show_chart, show_table, warn
+from models.registry import COMBINED, MODELS
+from pipeline.stats.cautions import SIMULATED_STUDY, list_cautions
+from pipeline.stats.comparison import compare_models
+from pipeline.stats.detection import MAX_NIGHTS, list_labelled_nights, measure_detection
+from pipeline.stats.errors import NotEnoughData
+from pipeline.stats.selection import name_model
+from pipeline.stats.words import write_count
+
+
+def show_detection(view: View) -> None:
+    if view.model != COMBINED and view.model not in MODELS:
+        raise NotEnoughData(
+            "An outside estimate has no epochs or events. Choose one of the models."
+        )
+    study = view.study
+    nights = list_labelled_nights(study.index, view.selection)
+    with st.spinner("Reading the nights"):
+        found = view.remember(
+            "detection", lambda: measure_detection(study.store.read_nights(nights))
+        )
+    say(
+        "Epochs are judged over the whole night, wake included. An event is matched when it shares "
+        "over half of its union with a reference event."
+        + f" A random {MAX_NIGHTS} nights are used."
+        * (len(nights) == MAX_NIGHTS),
+        "quiet",
+    )
+    for model, detection in found.items():
+        if view.model not in (COMBINED, model):
+            continue
+        head(f"{name_model(model)}: {write_count(detection.nights, 'nights')}")
+        _warn_of_other(view, model)
+        epochs, events, kinds = st.columns(3)
+        with epochs, attempt():
+            show_table(detection.epoch_table(), "Epochs")
+        with events, attempt():
+            show_table(detection.event_table(), "Events")
+            with kinds:
+                show_table(detection.kind_table(), "Events by type")
+                show_table(detection.position_table(), "Events by body position")
+            with st.expander("Durations of matched events"):
+                show_chart(draw_durations(detection), f"Durations, {name_model(model)}")
+
+
+def show_comparison(view: View) -> None:
+    others = [model for model in view.study.models if model != view.model]
+    verified = view.selection.verified
+    shared = {model: int((view.select_like(model).verified & verified).sum()) for model in others}
+    if not any(shared.values()):
+        raise NotEnoughData("Nobody here has a reference AHI and two estimates to compare.")
+    chosen = st.multiselect(
+        "Compare with",
+        [model for model in others if shared[model]],
+        [max(shared, key=shared.__getitem__)],
+        format_func=name_model,
+    )
+    if not chosen:
+        raise NotEnoughData("Choose a model or an outside estimate to compare with.")
+    found = compare_models(
+        [view.selection, *map(view.select_like, chosen)], view.cutoff, view.threshold
+    )
+    say(
+        f"On the {write_count(found.n, view.selection.noun)} with PSG and all of these estimates.",
+        "quiet",
+    )
+    for model in chosen:
+        _warn_of_other(view, model)
+    show_table(found.table(), "Models compared")
+    left, right = st.columns(2)
+    with left, attempt():
+        show_chart(draw_rocs(found), "ROC curves")
+        with right:
+            head("DeLong's paired test of AUC")
+            show_table(found.test_table(), "Paired tests")
+
+
+def _warn_of_other(view: View, model: str) -> None:
+    said = {SIMULATED_STUDY, *list_cautions(view.selection)}
+    new = [caution for caution in list_cautions(view.select_like(model)) if caution not in said]
+    warn([f"{name_model(model)}:", *new] if new else [])

@@ -1,0 +1,22 @@
+"""The pages, and the way to a participant's night."""
+
+from pathlib import Path
+from typing import Any, NoReturn
+
+import streamlit as st
+
+from dashboard.ui.controls import CARRIED
+
+# Streamlit would serve a folder named `pages` by itself, around the sign-in of app.py.
+_VIEWS = Path(__file__).parents[1] / "views"
+_NAMES = ("overview", "referrals", "thresholds", "agreement", "subgroups", "participant")
+
+
+def list_pages() -> list[Any]:
+    return [st.Page(_VIEWS / f"{name}.py", title=name.capitalize()) for name in _NAMES]
+
+
+def open_participant(participant_id: str, night_id: str) -> NoReturn:
+    carried = {name: st.query_params[name] for name in CARRIED if name in st.query_params}
+    chosen = {"participant": participant_id, "night": night_id}
+    st.switch_page(_VIEWS / "participant.py", query_params=carried | chosen)

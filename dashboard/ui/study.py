@@ -1,0 +1,104 @@
+"""The open study, and what has been worked out from it, shared by all who view it."""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pandas as pd
+import streamlit as st
+
+from pipeline.stats.covariates import Covariate, Filter, describe_covariates
+from pipeline.stats.selection import Selection, Unit, list_models, select
+from pipeline.study.decisions import Decision
+from pipeline.study.index import Index
+from pipeline.study.rules import AdoptedRule, Rule
+from pipeline.study.store import StudyStore
+
+T = TypeVar("T")
+_LOOK_AGAIN_S = 3.0
+_REMEMBERED = 24
+
+
+@dataclass(eq=False)
+class Study:
+    """One revision of a study's index. Decisions and rules are read apart, as they change often."""
+
+    store: StudyStore
+    index: Index
+    _memory: OrderedDict[Hashable, Any] = field(default_factory=OrderedDict)
+    _recent: dict[str, tuple[float, Any]] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        with self._lock:
+            found = self._memory.get(key)
+        if found is None:
+            found = compute()
+        with self._lock:
+            self._memory[key] = found
+            self._memory.move_to_end(key)
+            while len(self._memory) > _REMEMBERED:
+                self._memory.popitem(last=False)
+        return found
+
+    @property
+    def models(self) -> list[str]:
+        return self.remember("models", lambda: list_models(self.index))
+
+    @property
+    def covariates(self) -> dict[str, Covariate]:
+        return self.remember("covariates", lambda: describe_covariates(self.index.covariates))
+
+    def select(
+        self, model: str, unit: Unit, filters: Sequence[Filter] = (), untrained: bool = False
+    ) -> Selection:
+        choice = (model, unit, tuple(filters), untrained)
+        return self.remember(choice, lambda: select(self.index, *choice))
+
+    def look(self, name: str, read: Callable[[], T]) -> T:
+        """Ask storage at most every few seconds, so that a slider waits for no request."""
+        at, found = self._recent.get(name, (-_LOOK_AGAIN_S, None))
+        if time.monotonic() - at >= _LOOK_AGAIN_S:
+            found = read()
+            self._recent[name] = time.monotonic(), found
+        return found
+
+    @property
+    def decisions(self) -> pd.DataFrame:
+        return self.look("decisions", self.store.read_decisions)
+
+    @property
+    def rules(self) -> list[AdoptedRule]:
+        return self.look("rules", self.store.read_rules)
+
+    @property
+    def rule(self) -> Rule:
+        """The rule in force: the last that was adopted, or else the default."""
+        return self.rules[-1].rule if self.rules else Rule()
+
+    def decide(self, decisions: Sequence[Decision]) -> None:
+        try:
+            self.store.add_decisions(decisions)
+        finally:
+            self._recent.pop("decisions", None)
+
+    def adopt(self, rule: Rule, by: str) -> None:
+        self.store.adopt_rule(rule, by)
+        self._recent.pop("rules", None)
+
+
+@st.cache_resource(show_spinner=False)
+def _hold(address: str) -> list[Study]:
+    store = StudyStore.open(address)
+    return [Study(store, store.read_index())]
+
+
+def open_study(address: str) -> Study:
+    held = _hold(address)
+    store = held[0].store
+    if (index := held[0].look("index", store.read_index)) is not held[0].index:
+        held[0] = Study(store, index)
+    return held[0]
