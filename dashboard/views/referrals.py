@@ -73,7 +73,8 @@ with tab, attempt():
             )
         lead = "Those most in need, with no PSG and no decision yet: " if slots else ""
         say(
-            f"{lead}{write_count(len(rows), 'participants')}. Tick rows to decide, or click one to see the night.",
+            f"{lead}{write_count(len(rows), 'participants')}. "
+            "Tick rows to decide, or click one to see the night.",
             "quiet",
         )
         ticked = show_people(page, _COLUMNS, "Worklist", ticks=True, height=290)

@@ -51,7 +51,7 @@ with tab, attempt():
         with table:
             show_table(found.two_by_two(), "The screen against PSG")
             say(
-                f"{write_count(found.n, pairs.noun)} with PSG. Under each figure is its 95% interval.",
+                f"{write_count(found.n, pairs.noun)} with PSG. Ranges are 95% intervals.",
                 "quiet",
             )
         curves = view.remember(("curves", cutoff), lambda: trace_curves(pairs, cutoff))
@@ -61,7 +61,8 @@ with tab, attempt():
             show_chart(draw_precision_recall(curves, found), "Precision and recall")
     elif name == "People missed":
         say(
-            f"PSG found an AHI of {cutoff:g} or more, and the estimate is under {threshold:g}. Click a row to see the night.",
+            f"PSG found an AHI of {cutoff:g} or more, and the estimate is under {threshold:g}. "
+            "Click a row to see the night.",
             "quiet",
         )
         show_people(

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from models.inputs import NightInput
-from models.reference import Reference
+from models.reference import EVENT_KINDS, Reference
 from models.registry import Settings
 from pipeline.simulate.night import simulate_night
 from pipeline.simulate.person import draw_person
@@ -22,7 +22,7 @@ _SLOW_BELTS_EVERY = 3
 
 
 def list_sources(address: str, settings: Settings, seed: int) -> list[Source]:
-    schedules = draw_schedules(address, int(str(settings["simulated_nights"])), seed)
+    schedules = _draw_schedules(address, int(str(settings["simulated_nights"])), seed)
     return [
         Source(
             participant=f"schedule {schedule.name}",
@@ -37,16 +37,21 @@ def list_sources(address: str, settings: Settings, seed: int) -> list[Source]:
     ]
 
 
-def draw_schedules(address: str, count: int, seed: int) -> list[Schedule]:
+def _draw_schedules(address: str, count: int, seed: int) -> list[Schedule]:
     """Deal out the schedules. Nearly all are severe, so half are thinned to a milder night."""
     rng = np.random.default_rng(seed)
     real = read_schedules(address)
     order = rng.permutation(len(real))
     chosen = [real[order[n % len(real)]] for n in range(count)]
-    return [
-        schedule.thin(rng.uniform(0, 0.75) ** 2, rng) if n % 2 else schedule
-        for n, schedule in enumerate(chosen)
-    ]
+    return [_make_milder(schedule, rng) if n % 2 else schedule for n, schedule in enumerate(chosen)]
+
+
+def _make_milder(schedule: Schedule, rng: np.random.Generator) -> Schedule:
+    """In UCD, where most people are mild or moderate, four events in five are hypopneas."""
+    thinned = schedule.thin(rng.uniform(0, 0.75) ** 2, rng)
+    shallow = rng.random(len(thinned.events)) < rng.uniform(0.5, 1)
+    kinds = np.where(shallow, EVENT_KINDS.index("hypopnea"), thinned.events.kind).astype(np.int8)
+    return replace(thinned, events=replace(thinned.events, kind=kinds))
 
 
 @contextmanager

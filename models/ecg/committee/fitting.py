@@ -6,7 +6,6 @@ one set of fits gives a nested cross-validation, and together they are the final
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
@@ -17,19 +16,15 @@ from models.card import Readout
 from models.domain import Floats
 from models.ecg.committee.model import Committee, Member, join_outputs
 from models.ecg.committee.network_fitting import fit_network
+from models.ecg.committee.readout import Answers, fit_readout, fit_threshold, summarise_answers
 from models.ecg.committee.trees import fit_trees
-from models.ecg.labels import EVENT, SLEEP, sample_nights, weigh_cohorts
+from models.ecg.labels import EVENT, SLEEP, sample_nights
 from models.ecg.settings import Settings
-from models.ecg.summary import summarise_night
-from models.errors import TrainingRefused, Unscorable
-from models.result import THRESHOLDS, Result
+from models.errors import TrainingRefused
 from models.training import Files, HeldOut, Job, TrainingNight, split_participants
 
 _LEAST_FOLDS = 3
-_LEAST_NIGHTS_FOR_READOUT = 8
-_HIGHEST_THRESHOLD = 0.4
 Nights = Sequence[TrainingNight]
-Scored = list[tuple[TrainingNight, Result]]
 
 
 @dataclass(frozen=True)
@@ -45,34 +40,33 @@ class Fitter:
         left_out = [[*folds[i], *folds[j]] for i, j in pairs]
         members = dict(zip(pairs, self._fit_members("Training", nights, left_out), strict=True))
 
-        outer: list[Scored] = [[] for _ in folds]
-        inner: list[Scored] = [[] for _ in folds]
+        outer: list[Answers] = [[] for _ in folds]
+        inner: list[Answers] = [[] for _ in folds]
         for own, fold in enumerate(folds):
             others = [other for other in range(len(folds)) if other != own]
             blind = Committee([members[min(own, other), max(own, other)] for other in others])
             for night in fold:
                 outputs = blind.read(night.load())
-                outer[own] += _summarise(night, outputs)
+                outer[own].append((night, join_outputs(outputs)))
                 for other, output in zip(others, outputs, strict=True):
-                    inner[other] += _summarise(night, [output]) * (night.reference.ahi is not None)
+                    inner[other].append((night, join_outputs([output])))
         held_out = [
-            test for tests, fit in zip(outer, inner, strict=True) for test in _read(tests, fit)
+            test for answers, fit in zip(outer, inner, strict=True) for test in _test(answers, fit)
         ]
-        readout = fit_readout([each for tests in outer for each in tests])
-        return Committee(list(members.values())), readout, held_out
+        everyone = [answer for answers in outer for answer in answers]
+        committee = Committee(list(members.values()), fit_threshold(everyone))
+        return committee, fit_readout(everyone), held_out
 
     def test_cohort(self, train: Nights, test: Nights) -> list[HeldOut]:
         """Test a smaller committee that saw nobody of this cohort."""
         folds = self._split(train, _LEAST_FOLDS)
         members = self._fit_members(f"Without {test[0].cohort}", train, folds)
-
-        def score(nights: Nights, committee: Committee) -> Scored:
-            return [s for night in nights for s in _summarise(night, committee.read(night.load()))]
-
         inner = [
-            s for m, fold in zip(members, folds, strict=True) for s in score(fold, Committee([m]))
+            (night, Committee([member]).predict(night.load()))
+            for member, fold in zip(members, folds, strict=True)
+            for night in fold
         ]
-        return _read(score(test, Committee(members)), inner)
+        return _test([(night, Committee(members).predict(night.load())) for night in test], inner)
 
     def _split(self, nights: Nights, folds: int) -> list[list[TrainingNight]]:
         return [test for _, test in split_participants(nights, folds, self.job.seed)]
@@ -108,31 +102,9 @@ class Fitter:
         return Committee([member]).encode()
 
 
-def fit_readout(scored: Scored) -> Readout:
-    """Give the threshold and the slope with the least absolute error of the AHI."""
-    known = [(night, result) for night, result in scored if night.reference.ahi is not None]
-    if len(known) < _LEAST_NIGHTS_FOR_READOUT:
-        return Readout(threshold=0.1, slope=1.0)
-    ahi = np.array([night.reference.ahi for night, _ in known], float)
-    thresholds = THRESHOLDS[THRESHOLDS <= _HIGHEST_THRESHOLD]
-    tallies = np.array([result.tally[: len(thresholds)] for _, result in known])
-    slopes = np.arange(0.5, 2.01, 0.02)
-    shares = weigh_cohorts([night for night, _ in known])
-    errors = np.einsum(
-        "n,nts->ts", shares, np.abs(tallies[..., None] * slopes - ahi[:, None, None])
-    )
-    threshold, slope = np.unravel_index(errors.argmin(), errors.shape)
-    return Readout(threshold=round(thresholds[threshold], 2), slope=round(slopes[slope], 2))
-
-
-def _summarise(night: TrainingNight, outputs: Sequence[Floats]) -> Scored:
-    with suppress(Unscorable):
-        return [(night, summarise_night(night.load(), join_outputs(outputs)))]
-    return []
-
-
-def _read(tests: Scored, fitting: Scored) -> list[HeldOut]:
-    readout = fit_readout(fitting)
+def _test(answers: Answers, fitting: Answers) -> list[HeldOut]:
+    threshold, readout = fit_threshold(fitting), fit_readout(fitting)
     return [
-        HeldOut(night, result, float(readout.estimate(result.tally))) for night, result in tests
+        HeldOut(night, result, float(readout.estimate(result.tally)))
+        for night, result in summarise_answers(answers, threshold)
     ]

@@ -49,10 +49,13 @@ class Member:
 
 @dataclass(frozen=True)
 class Committee:
+    """An epoch is positive from `threshold` on. The AHI has a threshold of its own, on the card."""
+
     members: Sequence[Member]
+    threshold: float = 0.5
 
     def predict(self, arrays: Arrays) -> Epochs:
-        return join_outputs(self.read(arrays))
+        return join_outputs(self.read(arrays), self.threshold)
 
     def read(self, arrays: Arrays) -> list[Floats]:
         table = describe_epochs(arrays) if any(m.boosters for m in self.members) else None
@@ -66,12 +69,13 @@ class Committee:
             for task, booster in member.boosters.items():
                 files[f"{n}.{_TASKS[task]}.txt"] = booster.model_to_string().encode()
             listing.append({"knows_sleep": member.knows_sleep})
-        return files | {_LISTING: json.dumps(listing).encode()}
+        facts = {"threshold": self.threshold, "members": listing}
+        return files | {_LISTING: json.dumps(facts).encode()}
 
     @classmethod
     def decode(cls, files: Mapping[str, bytes]) -> "Committee":
-        members = []
-        for n, entry in enumerate(json.loads(files[_LISTING])):
+        facts, members = json.loads(files[_LISTING]), []
+        for n, entry in enumerate(facts["members"]):
             network = None
             if data := files.get(f"{n}.safetensors"):
                 network = Network()
@@ -82,13 +86,13 @@ class Committee:
                 if (text := files.get(f"{n}.{name}.txt"))
             }
             members.append(Member(network, boosters, bool(entry["knows_sleep"])))
-        return cls(members)
+        return cls(members, float(facts["threshold"]))
 
 
-def join_outputs(outputs: Sequence[Floats]) -> Epochs:
+def join_outputs(outputs: Sequence[Floats], threshold: float = 0.5) -> Epochs:
     mean = np.mean(outputs, axis=0)
     staged = [output[SLEEP] for output in outputs if np.isfinite(output[SLEEP]).all()]
     sleep = np.zeros(mean.shape[1])
     if staged:
         sleep = expit(ndimage.gaussian_filter1d(np.mean(staged, axis=0), 1.0) - _WAKE_ODDS)
-    return Epochs(expit(mean[EVENT]), sleep, 0.5, mean[COUNT])
+    return Epochs(expit(mean[EVENT]), sleep, threshold, mean[COUNT])
