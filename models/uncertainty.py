@@ -43,5 +43,5 @@ def fit_margin(estimate: ArrayLike, reference: ArrayLike, participant: ArrayLike
     _, person, nights = np.unique(np.asarray(participant), return_inverse=True, return_counts=True)
     order = np.argsort(errors)
     weight_below = np.cumsum(1 / nights[person][order])
-    rank = np.searchsorted(weight_below, COVERAGE * (len(nights) + 1) - 1e-9)
+    rank = int(np.searchsorted(weight_below, COVERAGE * (len(nights) + 1) - 1e-9))
     return max(_MIN_MARGIN, float(errors[order][min(rank, len(errors) - 1)]))

@@ -41,7 +41,9 @@ def draw_flow(flow: Flow, screening: Screening | None = None) -> go.Figure:
             _list({"No PSG": flow.scored - flow.with_reference}),
         ),
     ]
-    boxes, lines = [], []
+    boxes: list[tuple[str, float, float, float, str]] = []
+    lines = []
+    row: float
     for row, (text, left_out) in enumerate(steps):
         boxes.append((text, 0.27, row, 0.5, BLUE))
         if row:

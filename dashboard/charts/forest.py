@@ -80,7 +80,7 @@ def _draw(lines: Sequence[_Line], title: str, style: Style, guide: float | None)
                 "hoverinfo": "text",
             }
         )
-    scale = {"tickformat": ",.1~%"} if style == "percent" else {}
+    scale: dict[str, object] = {"tickformat": ",.1~%"} if style == "percent" else {}
     if style != "signed":
         lowest = min(
             (line.figure.low or 0.0 for line in lines if line.figure.value is not None), default=0

@@ -1,6 +1,7 @@
 """Charts of a screen at every threshold."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from pipeline.stats.errors import NotEnoughData
 from pipeline.stats.screening import Screening
 
 _SHARE = {"range": [-0.02, 1.03], "tickformat": ".0%"}
-_ROC_AXES = {
+_ROC_AXES: dict[str, Any] = {
     "xaxis": make_axis("False positives (1 − specificity)", **_SHARE),
     "yaxis": make_axis("Sensitivity", **_SHARE),
 }

@@ -65,7 +65,7 @@ class _Lanes:
         ).ravel()
         self._add(
             x=self._zero_ms + 1000 * x,
-            y=np.tile(np.float32([0, 1, 1, 0, np.nan]), len(onset)),
+            y=np.tile(np.array([0, 1, 1, 0, np.nan], np.float32), len(onset)),
             name=name,
             fill="toself",
             fillcolor=colour,

@@ -1,5 +1,7 @@
 """Agreement below the level of the AHI, and between models."""
 
+from contextlib import suppress
+
 import streamlit as st
 
 from dashboard.charts.agreement import draw_durations
@@ -45,7 +47,8 @@ def show_detection(view: View) -> None:
             show_table(detection.event_table(), "Events")
             with kinds:
                 show_table(detection.kind_table(), "Events by type")
-                show_table(detection.position_table(), "Events by body position")
+                with suppress(NotEnoughData):
+                    show_table(detection.position_table(), "Events by body position")
             with st.expander("Durations of matched events"):
                 show_chart(draw_durations(detection), f"Durations, {name_model(model)}")
 

@@ -12,7 +12,7 @@ _MOST_LEVELS = 500
 
 
 def encode_filters(filters: Sequence[Filter]) -> str:
-    chosen = {one.column: list(one.levels) or [one.low, one.high] for one in filters}
+    chosen = {one.column: one.levels or (one.low, one.high) for one in filters}
     return json.dumps(chosen, ensure_ascii=False, separators=(",", ":")) if chosen else ""
 
 

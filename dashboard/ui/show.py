@@ -53,7 +53,9 @@ def show_tiles(tiles: Iterable[tuple[str, str, str]]) -> None:
     """Show a row of tiles, each with our own name, value and remark."""
     with st.container(horizontal=True, gap="xsmall"):
         for name, value, remark in tiles:
-            st.metric(name, value, remark or " ", delta_color="off", delta_arrow="off", border=True)
+            st.metric(
+                name, value, remark or None, "off", delta_arrow="off", border=True, height="stretch"
+            )
 
 
 def show_figures(lines: Iterable[Line]) -> None:

@@ -23,7 +23,7 @@ def prepare_night(night: NightInput) -> Arrays:
         raise Unscorable("the night has no sound")
     check_usable_hours(night.sound.duration_s / 3600, "sound")
     levels, loudness = compute_levels(night.sound, night.n_epochs)
-    recorded = np.isfinite(loudness).reshape(night.n_epochs, -1).any(axis=1)
+    recorded = np.asarray(np.isfinite(loudness).reshape(night.n_epochs, -1).any(axis=1))
     # Digital silence for a minute may be an apnea under a noise gate; for longer, it is a gap.
     recorded[1:-1] |= np.convolve(recorded, np.ones(3), "valid") > 0
     middles = (np.arange(night.n_epochs) + 0.5) * EPOCH_S - night.sound.start_s

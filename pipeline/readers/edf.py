@@ -169,7 +169,7 @@ class Edf(Recording):
                 raise ReadError(f"{self.name} became shorter while it was read.")
             yield number, np.frombuffer(data, np.uint8).reshape(-1, self._record_bytes)
 
-    def _place_records(self, number: int, block: NDArray[np.uint8]) -> NDArray[np.float64]:
+    def _place_records(self, number: int, block: NDArray[np.uint8]) -> NDArray[np.floating]:
         if not self._gaps:
             return (number + np.arange(len(block))) * self._record_s
         stamps = [_STAMP.match(note[:128].tobytes()) for note in block[:, self._notes[0]]]

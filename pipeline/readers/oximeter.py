@@ -27,7 +27,9 @@ class Oximeter(Recording):
     def __init__(self, data: bytes, name: str) -> None:
         self.name = name
         table = read_table(data, name, {*SPO2_COLUMNS, *_TIME_COLUMNS}.__contains__)
-        spo2, clock = (table and table.find(names) for names in (SPO2_COLUMNS, _TIME_COLUMNS))
+        spo2, clock = (
+            table.find(names) if table else None for names in (SPO2_COLUMNS, _TIME_COLUMNS)
+        )
         if table is None or spo2 is None or clock is None:
             raise ReadError(
                 f"{name} is not EDF, BDF, a WFDB header, or an oximeter's table with the columns "

@@ -125,7 +125,7 @@ class _Reader:
         self._held: dict[tuple[Recording, int], Samples] = {}
 
     def fetch(self, sources: Collection[Source]) -> None:
-        wanted = defaultdict(set)
+        wanted: dict[Recording, set[int]] = defaultdict(set)
         for recording, pick in sources:
             wanted[recording] |= {n for n in pick.indices if (recording, n) not in self._held}
         for recording, indices in wanted.items():
@@ -180,7 +180,7 @@ def _is_flat(samples: Samples) -> bool:
 
 def _scale_spo2(samples: np.ndarray) -> Samples:
     def count_plausible(values: np.ndarray) -> int:
-        return np.count_nonzero((values >= 50) & (values <= _PLAUSIBLE_SPO2[1]))
+        return int(np.count_nonzero((values >= 50) & (values <= _PLAUSIBLE_SPO2[1])))
 
     percent = max((samples, samples * 100), key=count_plausible)
     plausible = (percent >= _PLAUSIBLE_SPO2[0]) & (percent <= _PLAUSIBLE_SPO2[1])

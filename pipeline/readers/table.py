@@ -63,7 +63,7 @@ class Table:
         if not any(":" in cell for cell in cells[:20]):
             return self.read_numbers(column), False
         clocks = np.array([parse_clock(cell) for cell in cells], float)
-        for row in np.flatnonzero(np.isnan(clocks)):
+        for row in np.flatnonzero(np.isnan(clocks)).tolist():
             if not is_missing(cells[row]):
                 raise self.refuse(column, row, "is no clock time. Write it like 23:05:10")
         known = np.isfinite(clocks)

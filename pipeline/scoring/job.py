@@ -31,7 +31,7 @@ def run_job(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Journal:
     """Score what has changed. `notify` is told what the user should know, as it is found."""
-    unsigned = (request.cohort,) if request.unsigned else ()
+    unsigned: tuple[str, ...] = (request.cohort,) if request.unsigned else ()
     for address in unsigned:
         read_unsigned(address)
     cohort = read_cohort(request.cohort)

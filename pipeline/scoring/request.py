@@ -62,7 +62,7 @@ def make_request(
         out=os.fspath(out),
         models=chosen,
         named=models is not None,
-        weights=_load_weights(map(os.fspath, addresses), chosen),
+        weights=_load_weights([os.fspath(address) for address in addresses], chosen),
         sensors=_choose("sensor", sensors, SENSORS),
         channels=parse_channels(channels),
         use_hypnogram=use_hypnogram,

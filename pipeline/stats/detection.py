@@ -204,6 +204,6 @@ def _list_event_figures(found: pd.DataFrame, true: pd.DataFrame) -> list[Line]:
         ("Detected events", Interval(len(found)), "count"),
         ("Sensitivity", _share(true, "matched"), "percent"),
         ("Precision", _share(found, "matched"), "percent"),
-        ("F1", bound_ratio(np.bincount(person, hit), np.bincount(person).astype(float)), "ratio"),
+        ("F1", bound_ratio(*(np.bincount(person, w).astype(float) for w in (hit, None))), "ratio"),
         ("Bias in duration (s)", bound_mean(longer, matched["person"].to_numpy()), "signed"),
     ]

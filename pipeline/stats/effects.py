@@ -130,13 +130,13 @@ def _estimate(condition: str, table: pd.DataFrame, values: Floats, person: Codes
         return replace(effect, problem="too few people for so many covariates")
     # With the covariates taken out of both, a simple slope is the adjusted one (Frisch and Waugh).
     exposure, rest = (part - basis @ (basis.T @ part) for part in (has.astype(float), values))
-    size = exposure @ exposure
+    size = float(exposure @ exposure)
     if size < _TINY:
         return replace(effect, problem="cannot be told apart from the covariates")
-    slope = exposure @ rest / size
+    slope = float(exposure @ rest / size)
     leverage = np.bincount(person, np.square(basis).sum(axis=1) + exposure**2 / size)
     scores = np.bincount(person, exposure * (rest - slope * exposure))
-    error = math.sqrt(np.square(scores / _find_room(leverage, person)).sum()) / size
+    error = math.sqrt(np.square(scores / _find_room(leverage.astype(float), person)).sum()) / size
     if error < _TINY:
         return replace(effect, difference=bound(slope))
     half = student(degrees) * error

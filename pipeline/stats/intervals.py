@@ -62,7 +62,7 @@ def bound_share(hit: Bools, among: Bools | None, person: Codes) -> Interval:
     """Give the share of hits among some rows, allowing for rows of the same person."""
     if among is not None:
         hit, person = hit[among], person[among]
-    return bound_ratio(np.bincount(person, hit), np.bincount(person).astype(float))
+    return bound_ratio(np.bincount(person, hit).astype(float), np.bincount(person).astype(float))
 
 
 def bound_ratio(hits: Floats, trials: Floats) -> Interval:

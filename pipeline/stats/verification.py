@@ -183,7 +183,7 @@ def _stratify(
     """Number strata that each have someone with PSG, and mark those that screen positive."""
     edges = np.unique([*CUTOFFS, threshold])
     level = np.searchsorted(edges, estimate, side="right")
-    stratum, positive = np.zeros(len(estimate), np.intp), []
+    stratum, positive = np.zeros(len(estimate), np.intp), list[bool]()
     for is_positive in (False, True):
         side = (estimate >= threshold) == is_positive
         if not side.any():

@@ -86,7 +86,7 @@ class Ledger:
 
     def next_stamp(self) -> int:
         """Give the time, or later if a machine with a faster clock has written."""
-        stamps = [entry.stamp for entry in (*self.tables.values(), *self.weights.values())]
+        stamps = [e.stamp for e in self.tables.values()] + [e.stamp for e in self.weights.values()]
         return max(time.time_ns(), 1 + max([0, *stamps, *self.rows["stamp"].nlargest(1)]))
 
     def merge(self, other: "Ledger") -> "Ledger":

@@ -80,7 +80,9 @@ def _split_result(result: Result) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _join_result(arrays: dict[str, Any], facts: dict[str, Any]) -> Result:
-    plain = {k: tuple(facts[k]) if isinstance(facts[k], list) else facts[k] for k in _FACTS}
+    plain: dict[str, Any] = {
+        k: tuple(facts[k]) if isinstance(facts[k], list) else facts[k] for k in _FACTS
+    }
     return Result(
         **{name: arrays[name].astype(float) for name in (*_PER_EPOCH, "tally")},
         events=Events(*(arrays[f"event_{k}"] for k in ("onset_s", "duration_s", "probability"))),

@@ -108,7 +108,7 @@ def _calibrate_variant(
             return prior.margin
         return Margin(
             value=value,
-            borrowed=prior.margin.borrowed and weak,
+            borrowed=bool(prior.margin.borrowed and weak),
             source=f"out-of-fold errors on {people} {'simulated' if simulated else 'real'} people",
         )
 

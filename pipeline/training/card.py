@@ -50,7 +50,7 @@ def write_card(
             "training started from had seen them."
         )
     if prepared.left_out:
-        notes.append(f"{len(prepared.left_out)} nights were unusable or repeats, and left out.")
+        notes.append(f"Nights left out as unusable or as repeats: {len(prepared.left_out)}.")
     fingerprints = (
         prints for night, prints in prepared.fingerprints.items() if not night.simulated
     )

@@ -33,7 +33,7 @@ class Material:
 
     def draw_schedule(self, hours: float, rng: np.random.Generator) -> Schedule:
         """Nearly all schedules are severe, so half are thinned, and some of those to nothing."""
-        schedule = self.schedules[rng.integers(len(self.schedules))].excerpt(hours, rng)
+        schedule = self.schedules[int(rng.integers(len(self.schedules)))].excerpt(hours, rng)
         return (
             schedule.thin(max(rng.uniform(-0.15, 0.8), 0) ** 2, rng)
             if rng.random() < 0.5

@@ -87,5 +87,5 @@ def _measure_ahi(tests: Sequence[HeldOut], margins: Mapping[tuple[str, str], flo
     yield "AHI bias", np.mean(estimate - reference)
     yield "severity agreement", np.mean(grade_severity(estimate) == grade_severity(reference))
     low, high = bound_ahi(estimate, [margins[t.result.variant, t.night.participant] for t in tests])
-    yield "90% interval coverage", np.mean((low <= reference) & (reference <= high))
-    yield "90% interval mean width", np.mean(high - low)
+    yield "90% interval coverage", float(np.mean((low <= reference) & (reference <= high)))
+    yield "90% interval mean width", float(np.mean(high - low))

@@ -18,7 +18,8 @@ from models.training import TrainingNight
 _BATCH, _EPOCHS = 24, 48
 _RATE, _FINE_TUNING_RATE = 6e-3, 1.5e-3
 _SLEEP_WEIGHT, _COUNT_WEIGHT = 1.0, 0.7
-_IMPLIED_SLEEP = 0.15
+_IMPLIED_SLEEP = 0.3
+_SPEEDS = (0.8, 1.45)  # few training nights have the short cycles of the most severe apnea
 
 
 def fit_network(
@@ -60,12 +61,11 @@ def _draw_batches(
             continue
         arrays, own = night.load(), labels[night]
         series, n_epochs = np.asarray(arrays["series"], np.float32), own.shape[1]
-        speed = np.exp(rng.uniform(-0.15, 0.15, (count, 1))) if n_epochs > 2 * _EPOCHS else 1.0
-        first = np.clip(
-            rng.integers(-12, n_epochs - _EPOCHS + 12, (count, 1)), 0, n_epochs - _EPOCHS
-        )
-        # Each epoch keeps its label only at the usual speed, so half of the stretches keep that.
-        speed = np.where(rng.random((count, 1)) < 0.5, speed, 1.0)
+        # Each epoch keeps its label exactly only at the usual speed, so some stretches keep that.
+        varied = (rng.random((count, 1)) < 0.6) & (n_epochs > 2 * _EPOCHS)
+        speed = np.exp(rng.uniform(np.log(_SPEEDS[0]), np.log(_SPEEDS[1]), (count, 1)) * varied)
+        first = rng.integers(-12, n_epochs - _EPOCHS + 12, (count, 1))
+        first = np.maximum(np.minimum(first, n_epochs - np.ceil(_EPOCHS * speed).astype(int)), 0)
         at = (
             first * PER_EPOCH
             + np.arange(_EPOCHS * PER_EPOCH) * speed
@@ -74,7 +74,9 @@ def _draw_batches(
         epochs = np.minimum(first + (np.arange(_EPOCHS) + 0.5) * speed, n_epochs - 1).astype(int)
         cut = series[:, np.clip(np.rint(at), 0, series.shape[1] - 1).astype(int)]
         clocks = read_clocks(arrays["usable"]).astype(np.float32)
-        stretches.append([part.swapaxes(0, 1) for part in (cut, clocks[:, epochs], own[:, epochs])])
+        target = own[:, epochs]
+        target[COUNT] *= speed
+        stretches.append([part.swapaxes(0, 1) for part in (cut, clocks[:, epochs], target)])
     parts = [torch.from_numpy(np.concatenate(each)) for each in zip(*stretches, strict=True)]
     order = torch.from_numpy(rng.permutation(len(parts[0])))
     return [tuple(part[batch] for part in parts) for batch in order.split(_BATCH)]

@@ -54,4 +54,4 @@ def fit_readout(answers: Answers) -> Readout:
     misses = np.abs(tallies[..., None] * _SLOPES - ahi[:, None, None])
     errors = np.einsum("n,nts->ts", weigh_cohorts([night for night, _ in known]), misses)
     floor, slope = np.unravel_index(errors.argmin(), errors.shape)
-    return Readout(threshold=round(_FLOORS[floor], 2), slope=round(_SLOPES[slope], 2))
+    return Readout(threshold=round(float(_FLOORS[floor]), 2), slope=round(float(_SLOPES[slope]), 2))

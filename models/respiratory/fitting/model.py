@@ -115,7 +115,7 @@ def _find_thresholds(
     weights: Weights, train: Sequence[Example], validation: Sequence[Example], settings: Settings
 ) -> dict[str, float]:
     real_only = {name for name in weights.heads if has_plenty(train, split_variant(name))}
-    pairs = defaultdict(lambda: [np.empty((2, 0))])
+    pairs: dict[str, list[np.ndarray]] = defaultdict(lambda: [np.empty((2, 0))])
     for example in validation:
         for name, windows in classify_variants(weights, example, settings).items():
             if not (example.night.simulated and name in real_only):

@@ -49,7 +49,7 @@ def apply_rule(sheet: Sheet, rule: Rule) -> list[Event]:
     arousals = np.sort(sheet.arousals)
 
     def is_followed(event: Event, onsets: np.ndarray, within_s: float) -> bool:
-        first = np.searchsorted(onsets, event.onset_s)
+        first = int(np.searchsorted(onsets, event.onset_s))
         return first < len(onsets) and onsets[first] <= event.onset_s + event.duration_s + within_s
 
     return [

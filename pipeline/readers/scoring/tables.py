@@ -79,7 +79,7 @@ def _read_spans(table: Table, timed: bool) -> tuple[Floats, Floats, bool]:
 
 
 def _check_filled(table: Table, column: int, values: Floats) -> None:
-    for row in np.flatnonzero(~(values >= 0)):
+    for row in np.flatnonzero(~(values >= 0)).tolist():
         raise table.refuse(column, row, "is empty, or gives a negative time")
 
 

@@ -121,7 +121,7 @@ def _cue_disturbances(
         (bedding, np.where(awake, 0.6, 0.05)),
         ([room.record(samples) for samples in library.pick_others(clips, _HOUSE, 6, rng)], 0.04),
     ):
-        counts = rng.poisson(chance * rng.uniform(0.2, 2), len(awake)) if sounds else []
+        counts = rng.poisson(chance * rng.uniform(0.2, 2), len(awake)) * bool(sounds)
         for epoch in np.repeat(np.arange(len(counts)), counts):
             onset_s = (epoch + rng.random()) * EPOCH_S
             yield onset_s, sounds[rng.integers(len(sounds))], usual_db + rng.uniform(-5, 20)
@@ -134,7 +134,7 @@ def _cue_weather(
     rng: Generator, room: Room, clips: Sequence[Clip], duration_s: float
 ) -> Iterator[Cue]:
     """Rain, machines and clocks last from minutes to the whole night."""
-    for samples in library.pick_others(clips, _WEATHER, rng.integers(3), rng):
+    for samples in library.pick_others(clips, _WEATHER, int(rng.integers(3)), rng):
         variants = [room.record(samples, speed=speed) for speed in (0.9, 1.0, 1.1)]
         at_s, decibels = max(rng.uniform(-0.3, 1) * duration_s, 0), rng.uniform(-12, 4)
         end_s = min(at_s + rng.uniform(300, 5000), duration_s)

@@ -75,7 +75,9 @@ def draw_speech(rng: Generator) -> Floats:
     pitch, parts = rng.uniform(90, 230), []
     for _ in range(rng.integers(4, 22)):
         n = int(rng.uniform(0.1, 0.3) * RATE)
-        phase = np.cumsum(pitch * np.exp(np.linspace(*rng.normal(0, 0.1, 2), n))) / RATE
+        phase = (
+            np.cumsum(pitch * np.exp(np.linspace(rng.normal(0, 0.1), rng.normal(0, 0.1), n))) / RATE
+        )
         vowel = colour(phase % 1 - 0.5 + rng.normal(0, 0.03, n), draw_tone(rng, 9))
         parts += [vowel * np.hanning(n), np.zeros(int(rng.exponential(0.08) * RATE))]
     return np.concatenate(parts)

@@ -1,0 +1,138 @@
+"""Whatever the bytes, a parser gives a result or names the fault. It never crashes."""
+
+import csv
+import io
+from contextlib import ExitStack, suppress
+from datetime import time
+
+import edfio
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from pipeline.cohort.read import parse_cohort
+from pipeline.errors import ReadError, UsageError
+from pipeline.readers.audio import open_track
+from pipeline.readers.cells import parse_clock, parse_numbers
+from pipeline.storage import locate
+from tests.cohort.tables import CLEAN, make_workbook
+from tests.readers import scorings
+from tests.readers.files import make_edf, put, read, read_reference
+from tests.readers.test_edf import make_discontinuous
+
+seeded = settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=120,
+    suppress_health_check=list(HealthCheck),
+)
+PIECES = st.sampled_from([b"-1", b"0", b"1e99", b"99999999", b"nan", b'"', b",", b"\n", b" ", b":"])
+DAMAGE = st.lists(
+    st.tuples(st.floats(0, 1), PIECES | st.binary(max_size=4), st.booleans()), max_size=4
+)
+MARKS = np.array([1024 + 100] * 20 + [63 * 1024 + 2, 0x2032, 0], "<u2").tobytes()
+
+
+def spoil(data, damage, span=None):
+    for place, piece, overwrite in damage:
+        at = int(place * min(span or len(data), len(data)))
+        data = data[:at] + piece + data[at + len(piece) * overwrite :]
+    return data
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        make_edf(["ECG", "SpO2"], annotations=[edfio.EdfAnnotation(1, 2, "W")]),
+        make_discontinuous(),
+        b"time,spo2\n23:59:58,95\n23:59:59,96\n00:00:00,97\n",
+    ],
+    ids=["edf", "edf+d", "oximeter"],
+)
+@seeded
+@given(damage=DAMAGE)
+def test_damaged_recordings(tmp_path, data, damage):
+    with suppress(ReadError):
+        night = read(put(tmp_path, "a", spoil(data, damage, 1100))).input
+        assert all(
+            signal.duration_s <= night.duration_s + 1 / signal.rate
+            for signal in night.signals.values()
+        )
+
+
+@pytest.mark.parametrize(
+    "data", [b"time_s\n1\n2\n3\n4.5\n", b"800\n900\n850\n810\n", MARKS], ids=range(3)
+)
+@seeded
+@given(damage=DAMAGE, header=DAMAGE)
+def test_damaged_beats(tmp_path, data, damage, header):
+    put(tmp_path, "a.hea", spoil(b"a 1 100 3000\na.dat 16 200 12 0 0 0 0 ECG\n", header[:1]))
+    loaded = read(beats=put(tmp_path, "a.qrs", spoil(data, damage)))
+    assert "beats" in loaded.failures or np.all(np.diff(loaded.input.beats) >= 0)
+
+
+@pytest.mark.parametrize("name", ["NSRR", "PROFUSION", "RML", "CSV", "UCD"])
+@seeded
+@given(damage=DAMAGE)
+def test_damaged_scoring(tmp_path, name, damage):
+    file = put(tmp_path, "a", spoil(getattr(scorings, name).encode(), damage))
+    with suppress(ReadError):
+        reference = read_reference(tmp_path, events=file, start_time=time(23, 40))
+        assert reference.ahi is None or reference.ahi >= 0
+
+
+@pytest.mark.parametrize("kind", ["WAV", "FLAC"])
+@seeded
+@given(damage=DAMAGE)
+def test_damaged_sound(tmp_path, kind, damage):
+    soundfile.write(sound := io.BytesIO(), np.linspace(0, 1, 8000), 8000, format=kind)
+    with ExitStack() as stack, suppress(ReadError):
+        track = open_track(locate(put(tmp_path, "a", spoil(sound.getvalue(), damage, 60))), stack)
+        assert all(np.isfinite(block).all() for block in track.blocks())
+
+
+@pytest.mark.parametrize(
+    "data", [CLEAN.encode(), make_workbook([["ID"], ["a"]])], ids=["csv", "xlsx"]
+)
+@seeded
+@given(damage=DAMAGE)
+def test_damaged_cohort_tables(data, damage):
+    with suppress(ReadError, UsageError):
+        nights = parse_cohort(spoil(data, damage), locate("/study/cohort")).nights
+        assert len({night.night_id for night in nights}) == len(nights)
+
+
+@seeded
+@given(
+    ids=st.lists(
+        st.from_regex(r"P[a-zé0-9/,;\"=<>*. ]{0,8}[a-z0-9]", fullmatch=True),
+        min_size=1,
+        max_size=5,
+        unique=True,
+    ),
+    delimiter=st.sampled_from(",;\t"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+)
+def test_ids_come_back_as_typed(ids, delimiter, encoding):
+    csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(
+        [["ID", "age"], *([i, 5] for i in ids)]
+    )
+    nights = parse_cohort(text.getvalue().encode(encoding), locate("/study/cohort")).nights
+    assert [night.participant_id for night in nights] == ids
+
+
+@seeded
+@given(values=st.lists(st.integers(-(10**8), 10**8), min_size=1, max_size=5), comma=st.booleans())
+def test_numbers_come_back_with_either_decimal_mark(values, comma):
+    cells = [f"{value / 100:,.2f}" for value in values]
+    cells = [cell.translate(str.maketrans(".,", ",.")) for cell in cells] if comma else cells
+    assert parse_numbers(cells, ";")[0].tolist() == pytest.approx([value / 100 for value in values])
+
+
+@seeded
+@given(clock=st.times(), form=st.sampled_from(["%H:%M:%S", "%I:%M:%S %p", "2024-05-01T%H:%M:%S"]))
+def test_clock_times_come_back(clock, form):
+    assert parse_clock(clock.strftime(form)) == clock.hour * 3600 + clock.minute * 60 + clock.second
