@@ -37,7 +37,7 @@ class Oximeter(Recording):
             )
         times, on_clock = table.read_times(clock)
         rows = np.flatnonzero(np.isfinite(times))
-        self._values, times = table.read_numbers(spo2)[rows], times[rows]
+        self._values, times = np.clip(table.read_numbers(spo2)[rows], -1, 255), times[rows]
         if len(back := np.flatnonzero(np.diff(times) < 0)):
             raise table.refuse(clock, rows[back[0] + 1], "is earlier than the row above")
         if len(times) and on_clock:

@@ -71,7 +71,8 @@ RML = "".join(
         '\ufeff<?xml version="1.0" encoding="utf-8"?>',
         '<PatientStudy xmlns="http://www.respironics.com/PatientStudy.xsd"><ScoringData><Events>',
         *(
-            f'<Event Family="Respiratory" Type="{name.replace(" ", "")}" Start="{at}" Duration="20"/>'
+            f'<Event Family="Respiratory" Type="{name.replace(" ", "")}" '
+            f'Start="{at}" Duration="20"/>'
             for at, name in EVENTS
         ),
         *(

@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soxr
+import wfdb
+
+from benchmarks.peaks import measure_f1
+from models import flags
+from models.ecg.peaks import find_peaks
+from models.errors import Unscorable
+from models.inputs import NightInput, Options, Signal, Sleep
+from models.registry import MODELS
+from pipeline.bundles import load_bundle
+from pipeline.simulate.night import simulate_night
+from pipeline.simulate.person import draw_person
+from tests.ecg.nights import from_beats
+
+NIGHT = simulate_night(3, 2, replace(draw_person(3), ahi=50, arrhythmia=False, insomnia=False))
+ECG = NIGHT.signal("ecg", 256)
+
+
+@pytest.fixture(scope="module")
+def score():
+    bundle = load_bundle("ecg")
+    scorer = MODELS["ecg"].load_scorer(bundle)
+
+    def run(night):
+        result = scorer.score(night, Options())
+        return result, float(bundle.card.variants["default"].readout.estimate(result.tally))
+
+    return run
+
+
+def from_ecg(samples, rate=256):
+    return NightInput(len(samples) / rate, {"ecg": Signal(np.asarray(samples, np.float32), rate)})
+
+
+def test_r_peaks_on_real_arrhythmias(shared_data):
+    assert np.median(list(measure_f1(shared_data / "mitdb").values())) >= 0.995
+
+
+@pytest.mark.parametrize("rate", [100, 200, 1024])
+def test_peaks_are_placed_between_samples_at_any_rate(rate):
+    found = find_peaks(Signal(soxr.resample(ECG.samples[: 256 * 400], 256, rate), rate)).time_s
+    true = NIGHT.beats()
+    error = found - true[np.abs(found[:, None] - true[:600]).argmin(axis=1)]
+    assert len(found) == pytest.approx(np.sum(true < 400), abs=3)
+    assert np.percentile(np.abs(error - np.median(error)), 95) < 0.002
+
+
+def test_polarity_units_and_beats_give_the_same_ahi(score):
+    _, ahi = score(from_ecg(ECG.samples))
+    assert score(from_ecg(500 - 1000 * ECG.samples))[1] == pytest.approx(ahi, abs=0.1)
+    assert score(from_beats(NIGHT.beats()))[1] == pytest.approx(ahi, abs=2)
+
+
+@pytest.mark.parametrize("fault", ["flat", "noisy", "clipped", "gap"])
+def test_a_spoiled_stretch_is_masked(score, fault):
+    samples, spoiled = ECG.samples.copy(), slice(256 * 1800, 256 * 3000)
+    noise = np.random.default_rng(0).normal(size=256 * 1200)
+    samples[spoiled] = {
+        "flat": 0.3,
+        "noisy": noise,
+        "clipped": np.clip(9 * noise, -2, 2),
+        "gap": np.nan,
+    }[fault]
+    result, _ = score(from_ecg(samples))
+    assert np.isnan([result.probability[61:99], result.asleep[61:99]]).all()
+    assert np.isfinite(result.probability[110:]).mean() > 0.95
+    assert flags.SHORT_NIGHT in result.flags
+
+
+@pytest.mark.parametrize(
+    ("samples", "rate", "reason"),
+    [
+        (np.zeros(128 * 7200), 128, "the ECG is flat"),
+        (np.random.default_rng(0).normal(size=128 * 7200), 128, "the ECG is noisy"),
+        (np.sin(np.arange(256 * 7200) * 2 * np.pi * 50 / 256), 256, "too little coverage"),
+        (ECG.samples[: 256 * 3000], 256, "too little usable ECG: 50 min"),
+        (
+            np.where(np.arange(len(ECG.samples)) // 256 % 1800 < 1080, ECG.samples, 0),
+            256,
+            "coverage",
+        ),
+        (ECG.samples[::4], 64, "R peaks need 100"),
+        (np.zeros(0), 256, "too little usable ECG: 0 min"),
+    ],
+    ids=["flat", "noise", "hum", "short", "patchy", "slow", "empty"],
+)
+def test_a_poor_ecg_is_unscorable_with_its_reason(score, samples, rate, reason):
+    with pytest.raises(Unscorable, match=reason):
+        score(from_ecg(samples, rate))
+
+
+@pytest.mark.parametrize("name", ["em", "ma", "bw"])
+def test_recorded_noise_is_no_heartbeat(score, shared_data, name):
+    noise = wfdb.rdrecord(str(shared_data / "nstdb" / name)).p_signal.T.ravel()
+    with pytest.raises(Unscorable):
+        score(from_ecg(np.tile(noise, 2), 360))
+
+
+def test_a_paced_heart_is_unscorable(score):
+    with pytest.raises(Unscorable, match="pacemaker"):
+        score(from_beats(np.arange(9000) * 0.85))
+
+
+def test_ectopic_beats_keep_the_estimate_and_are_flagged(score):
+    beats = NIGHT.beats()
+    assert flags.ECTOPIC not in score(from_beats(beats))[0].flags
+    beats[10::20] -= 0.3 * np.diff(beats)[9::20]
+    assert flags.ECTOPIC in score(from_beats(beats))[0].flags
+
+
+def test_the_hypnogram_replaces_automatic_sleep_on_request(score):
+    asleep = (np.arange(240) >= 60).astype(float)
+    result, _ = score(from_beats(NIGHT.beats(), sleep=Sleep(asleep, "hypnogram")))
+    assert (result.time_basis, result.sleep_hours) == ("hypnogram", 1.5)
+    assert np.isfinite(result.positive[:60]).all()
+
+
+def test_the_papers_method_ships_beside_the_default():
+    bundle = load_bundle("ecg-papini")
+    scorer = MODELS["ecg"].load_scorer(bundle)
+    assert len(scorer.method.chains) == 122
+    assert scorer.score(from_ecg(ECG.samples), Options()).probability.shape == (240,)
