@@ -10,7 +10,7 @@ from models.domain import Floats
 from models.layers import Residual, convolve
 from models.result import Events
 
-MARGIN_S = 144
+MARGIN_S = 128
 """More than the network hears to either side of a prior, and than half of the longest event."""
 _SLICE_S = 1920
 _LEAST_CONFIDENCE = 0.05
@@ -18,7 +18,11 @@ _NARROW, _WIDE = 32, 48
 
 
 class Network(nn.Module):
-    """From levels to a row for each prior: its confidence as a logit, and its two offsets."""
+    """From levels to a row for each prior: its confidence as a logit, and its two offsets.
+
+    Short priors hear only half a minute to each side. With more, the network learns to fill gaps
+    in a rhythm of apneas with events that it does not hear.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -31,7 +35,7 @@ class Network(nn.Module):
         )
         self.levels = nn.ModuleList(
             nn.Sequential(convolve(_WIDE, _WIDE, 4, 2), *(Residual(_WIDE, gap) for gap in gaps))
-            for gaps in ((1, 2, 4, 8, 12, 1), (1, 2), (1, 2))
+            for gaps in ((1, 2, 4, 1), (1, 2, 4), (1, 2, 1))
         )
         self.heads = nn.ModuleList(nn.Conv1d(_WIDE, 3 * len(each), 1) for each in SCALES.values())
 

@@ -11,7 +11,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     recipe: Literal["adamw", "paper"] = "adamw"
-    epochs: int = Field(30, ge=1)
+    epochs: int = Field(25, ge=1)
     epoch_batches: int = Field(100, ge=1)
     composed_nights: int = Field(240, ge=10)
     composed_hours: float = Field(1.5, ge=1.1, le=10)

@@ -91,7 +91,7 @@ class _Run:
     start: Network | None
 
     def fit(self, task: str, nights: Nights) -> tuple[Detector, Readout]:
-        """Fit the network on most participants, and the threshold and slope on the others."""
+        """Fit the network on most participants, and the threshold on the others."""
         settings, job = self.settings, self.job
 
         def compute() -> Files:
@@ -139,7 +139,7 @@ def _test(detector: Detector, readout: Readout, nights: Nights) -> list[HeldOut]
 
 
 def _fit_readout(scored: Sequence[tuple[TrainingNight, Result]]) -> Readout:
-    """Take the threshold with the best event F1, and the slope that makes the AHIs add up."""
+    """Take the threshold with the best event F1. The AHI is the plain count per hour."""
     hits, events = np.zeros((2, len(THRESHOLDS)))
     for night, result in scored:
         true, found = night.reference.events, result.events
@@ -148,8 +148,4 @@ def _fit_readout(scored: Sequence[tuple[TrainingNight, Result]]) -> Readout:
         hits += np.sum(found.probability[matched] >= THRESHOLDS[:, None], axis=1)
         events += len(true) + np.sum(found.probability >= THRESHOLDS[:, None], axis=1)
     best = int(np.argmax(hits / np.maximum(events, 1))) if hits.any() else len(THRESHOLDS) // 2
-    pairs = [(n.reference.ahi, r.tally[best]) for n, r in scored if n.reference.ahi is not None]
-    ahi, count = np.array(pairs, float).reshape(-1, 2).sum(axis=0)
-    # Two imagined nights of AHI 15 that were counted right keep a few real ones from ruling.
-    slope = (ahi + 30) / (count + 30)
-    return Readout(threshold=round(float(THRESHOLDS[best]), 2), slope=round(float(slope), 3))
+    return Readout(threshold=round(float(THRESHOLDS[best]), 2), slope=1.0)

@@ -34,7 +34,7 @@ _COLUMNS = {
     for stem in (*_TIMES, *_INTERVALS, *_VAGUE)
     for unit in (*_UNITS, "")
     if stem or unit
-}
+} | {"beats": ("beats", None), "times": ("time", None)}
 _USUAL_INTERVAL_S = (0.3, 2.5)
 _LEAST_BARE_MS = 520  # under this, numbers with no unit could as well be samples at 512 Hz
 

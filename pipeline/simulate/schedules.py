@@ -40,9 +40,9 @@ class Schedule:
         return Reference(self.events, stages=self.stages, ahi=ahi, rule="all scheduled events")
 
     def thin(self, share: float, rng: np.random.Generator) -> "Schedule":
-        """Keep about this share of the events, in clusters of a few minutes."""
+        """Keep about this share of the events: one by one, or in clusters of a few minutes."""
         events = self.events
-        cluster = (events.onset_s // rng.uniform(120, 600)).astype(int)
+        cluster = (events.onset_s // rng.choice([10, rng.uniform(120, 600)])).astype(int)
         kept = (rng.random(cluster.max(initial=0) + 1) < share)[cluster]
         kept ^= rng.random(len(kept)) < 0.15 * share
         thinned = ScoredEvents(events.onset_s[kept], events.duration_s[kept], events.kind[kept])

@@ -20,7 +20,7 @@ from pipeline.simulate.schedules import Schedule, read_schedules
 from pipeline.training.credits import PUBLIC_DATA
 from pipeline.training.sources import Source
 
-_REVISION = 1
+_REVISION = 2
 _TESTED_EVERY = 4
 
 
@@ -32,11 +32,11 @@ class Material:
     clips: Sequence[Clip]
 
     def draw_schedule(self, hours: float, rng: np.random.Generator) -> Schedule:
-        """Nearly all schedules are severe, so half are thinned, and some of those to nothing."""
+        """Nearly all schedules are severe, so most are thinned, and some of those to nothing."""
         schedule = self.schedules[int(rng.integers(len(self.schedules)))].excerpt(hours, rng)
         return (
-            schedule.thin(max(rng.uniform(-0.15, 0.8), 0) ** 2, rng)
-            if rng.random() < 0.5
+            schedule.thin(max(rng.uniform(-0.12, 0.9), 0) ** 1.5, rng)
+            if rng.random() < 0.7
             else schedule
         )
 

@@ -51,9 +51,8 @@ def test_time_domain_agrees_with_neurokit(night):
     found, window = night
     with warnings.catch_warnings(action="ignore"):
         other = neurokit2.hrv_time({"RRI": 1000 * window(300)}).iloc[0]
-    for ours, theirs in dict(
-        mean_rr="MeanNN", sdnn="SDNN", rmssd="RMSSD", sdsd="SDSD", rr_p50="MedianNN"
-    ).items():
+    names = {"mean_rr": "MeanNN", "sdnn": "SDNN", "rmssd": "RMSSD", "sdsd": "SDSD"}
+    for ours, theirs in (names | {"rr_p50": "MedianNN"}).items():
         assert 1000 * found[ours] == pytest.approx(other[f"HRV_{theirs}"], rel=1e-5)
     assert 100 * found["pnn50"] == pytest.approx(other["HRV_pNN50"], abs=0.1)
 

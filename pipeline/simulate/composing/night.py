@@ -23,6 +23,7 @@ from pipeline.simulate.schedules import Schedule
 
 _BLOCK = 60 * RATE
 _LONGEST_S = 20
+_PARTNERS = 0.12
 _PEOPLE = ("coughing", "sneezing", "laughing")
 _HOUSE = ("dog", "door_wood_creaks", "footsteps", "toilet_flush", "airplane", "train")
 _WEATHER = ("rain", "wind", "engine", "washing_machine", "crickets", "clock_tick", "chirping_birds")
@@ -57,13 +58,16 @@ class ComposedSound:
 def compose_night(
     seed: int, schedule: Schedule, clips: Sequence[Clip], breath_db: float | None = None
 ) -> ComposedSound:
-    """`breath_db` is a usual breath's level above the room: by default from -3 to 22 dB."""
+    """`breath_db` is a usual breath's level above the room: by default from -5 to 20 dB."""
     rng = np.random.default_rng(seed)
     room, regular = Room.draw(rng), rng.random() < 0.12
     breaths = draw_breaths(rng, schedule, regular)
-    usual_db = rng.uniform(-3, 22) if breath_db is None else breath_db
+    usual_db = rng.uniform(-5, 20) if breath_db is None else breath_db
     cues = list(_cue_sleeper(rng, room, clips, breaths, usual_db, regular))
     cues += _cue_disturbances(rng, room, clips, schedule, breaths.turns_s, max(usual_db, 5))
+    if rng.random() < _PARTNERS:
+        calm = draw_breaths(rng, schedule.thin(0, rng), False)
+        cues += _cue_sleeper(rng, room, clips, calm, usual_db - rng.uniform(14, 24), False)
     cues += _cue_weather(rng, room, clips, schedule.duration_s)
     cues.sort(key=lambda cue: cue[0])
     return ComposedSound(schedule.duration_s, draw_hum(rng, room), cues, Recorder.draw(rng))

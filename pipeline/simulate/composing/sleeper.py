@@ -30,7 +30,7 @@ def draw_breaths(rng: Generator, schedule: Schedule, regular: bool) -> Breaths:
     events = schedule.events
     # Scorers' marks and the sound do not change at the very same moment.
     starts, ends = (
-        at + rng.normal(0, 0.8, len(events))
+        at + rng.normal(0, 1.3, len(events))
         for at in (events.onset_s, events.onset_s + events.duration_s)
     )
     onset, period, sighs = _draw_pace(rng, schedule, ends, regular)
@@ -50,7 +50,7 @@ def draw_breaths(rng: Generator, schedule: Schedule, regular: bool) -> Breaths:
         first, after = np.searchsorted(onset, (start - 0.5, end - 0.2))
         inside, recovery = slice(first, after), slice(after, min(after + 3, n))
         if kind == _HYPOPNEA:
-            breath[inside] -= rng.uniform(4, 14)
+            breath[inside] -= rng.uniform(3, 13)
             snore[inside] += rng.uniform(-14, 2) if rng.random() < snores_on else SILENT
         else:
             heard = kind != _CENTRAL and rng.random() < leaky
