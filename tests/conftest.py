@@ -2,14 +2,13 @@
 
 import os
 import shutil
-import subprocess
-import sys
 import uuid
 from pathlib import Path
 
 import pytest
 
-from tests.servers import find_free_port, launch_chromium, wait_for_port
+from pipeline.simulate.cohort import write_cohort
+from tests.servers import launch_chromium, run_somnoscreen, serve_s3
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -39,28 +38,8 @@ def browser():
 @pytest.fixture(scope="session")
 def s3_server(tmp_path_factory):
     """A real S3 server: gives its folder and the environment that points boto3 at it."""
-    folder, port = tmp_path_factory.mktemp("s3"), find_free_port()
-    rclone = shutil.which("rclone", path=str(Path(sys.executable).parent))
-    options = ["--addr", f"127.0.0.1:{port}", "--auth-key", "testkey,testsecret"]
-    server = subprocess.Popen(
-        [rclone, "serve", "s3", *options, "--dir-cache-time", "0s", "--config", "", str(folder)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    try:
-        wait_for_port(port, server)
-        yield (
-            folder,
-            {
-                "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-                "AWS_ACCESS_KEY_ID": "testkey",
-                "AWS_SECRET_ACCESS_KEY": "testsecret",
-                "AWS_DEFAULT_REGION": "us-east-1",
-            },
-        )
-    finally:
-        server.terminate()
-        server.wait()
+    with serve_s3(folder := tmp_path_factory.mktemp("s3")) as environment:
+        yield folder, environment
 
 
 @pytest.fixture
@@ -72,3 +51,18 @@ def bucket(s3_server, monkeypatch):
     name = f"bucket-{uuid.uuid4().hex[:8]}"
     (folder / name).mkdir()
     return f"s3://{name}", folder / name
+
+
+@pytest.fixture(scope="session")
+def format_1():
+    """A study and a bundle as format 1 wrote them. Never write them again."""
+    return Path(__file__).parent / "formats" / "1"
+
+
+@pytest.fixture(scope="session")
+def simulated_study(tmp_path_factory):
+    """Eight simulated people, scored by the real models. Copy the study before you change it."""
+    folder = tmp_path_factory.mktemp("simulated")
+    done = run_somnoscreen("score", write_cohort(folder, 8, hours=4.5), "--out", folder / "study")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return folder / "study"

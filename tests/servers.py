@@ -1,11 +1,13 @@
 """Start the product, its servers and a browser on loopback."""
 
+import os
 import shutil
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 SOMNOSCREEN = [sys.executable, "-m", "dashboard.cli"]
 _QUIET_CHROMIUM = [
@@ -21,6 +23,45 @@ _QUIET_CHROMIUM = [
 def run_somnoscreen(*arguments, **options):
     command = [*SOMNOSCREEN, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+
+
+@contextmanager
+def start(*command, **options):
+    """Run a command in a group of its own, and leave nothing of it behind."""
+    process = subprocess.Popen([*map(str, command)], start_new_session=True, text=True, **options)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, 9)
+        process.wait()
+
+
+@contextmanager
+def serve_dashboard(study, *options, port=None):
+    """Give the address of a running dashboard."""
+    port = port or find_free_port()
+    command = [*SOMNOSCREEN, "dashboard", study, "--port", port, *options]
+    with start(*command, stdout=subprocess.DEVNULL) as server:
+        wait_for_port(port, server)
+        yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def serve_s3(folder, public=False):
+    """Serve a folder's subfolders as buckets, and give the environment that points boto3 there."""
+    port, rclone = find_free_port(), shutil.which("rclone", path=str(Path(sys.executable).parent))
+    options = ["--addr", f"127.0.0.1:{port}", *["--auth-key", "testkey,testsecret"] * (not public)]
+    options += ["--dir-cache-time", "0s", "--config", "", folder]
+    with start(rclone, "serve", "s3", *options, stderr=subprocess.DEVNULL) as server:
+        wait_for_port(port, server)
+        yield {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+            "AWS_ACCESS_KEY_ID": "testkey",
+            "AWS_SECRET_ACCESS_KEY": "testsecret",
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
 
 
 def find_free_port():

@@ -1,0 +1,36 @@
+"""Python imports this at start. It gives the processes that score nights a stand-in model."""
+
+import ctypes
+import os
+import sys
+import uuid
+from pathlib import Path
+
+
+class StandIn:
+    def score(self, night, options):
+        import numpy as np
+
+        from models.errors import Unscorable
+        from models.result import THRESHOLDS, Events, Result
+
+        folder, number = Path(os.environ["STAND_IN"]), night.n_epochs - 120
+        (folder / f"call-{number}-{uuid.uuid4().hex}").write_text(str(os.getppid()))
+        fault = (folder / str(number)).read_text() if (folder / str(number)).exists() else ""
+        if fault == "hang":
+            ctypes.PyDLL(None).sleep(3600)  # in compiled code that holds the interpreter's lock
+        elif fault == "crash":
+            ctypes.string_at(0)
+        elif fault == "memory":
+            self.held = np.ones(150_000_000)
+            ctypes.PyDLL(None).sleep(60)
+        elif fault == "poor":
+            raise Unscorable("too poor")
+        epochs, tally = np.ones(night.n_epochs), np.full(len(THRESHOLDS), 4.0 * number + 1)
+        return Result(epochs, epochs, epochs, Events(*np.ones((3, 1))), tally, 1.0, "diary")
+
+
+if any("pipeline.scoring.child" in argument for argument in sys.orig_argv):
+    from models.registry import Model
+
+    Model.load_scorer = lambda model, bundle: StandIn()

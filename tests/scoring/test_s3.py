@@ -1,0 +1,91 @@
+import itertools
+import os
+import time
+
+import pytest
+
+from pipeline.cohort.read import read_cohort
+from pipeline.errors import StorageError
+from pipeline.storage import locate, s3_requests
+from pipeline.storage.many import stat_all
+from tests.proxy import serve_proxy
+from tests.scoring.cohorts import read_outcomes, score, write_cohort
+from tests.servers import run_somnoscreen, serve_s3
+
+
+@pytest.fixture(params=["local", "s3"])
+def folder(request, tmp_path):
+    return locate(tmp_path if request.param == "local" else request.getfixturevalue("bucket")[0])
+
+
+def test_both_kinds_of_storage_behave_alike(folder):
+    file, data = folder / "a b/é+1.bin", os.urandom(300_000)
+    assert file.stat() is None
+    with pytest.raises(FileNotFoundError):
+        file.read_bytes()
+    file.write_bytes(data)
+    with file.open() as stream, file.local_copy() as path:
+        stream.seek(200_000)
+        assert stream.read() == data[200_000:]
+        assert path.read_bytes() == file.read_bytes() == data
+    assert [(name, stat.size) for name, stat in folder.walk()] == [("a b/é+1.bin", 300_000)]
+    file.parent.delete_folder()
+    assert list(folder.walk()) == []
+
+
+def test_listings_go_on_past_1000_keys(bucket):
+    address, folder = bucket
+    for n in range(1100):
+        (folder / f"p{n}.edf").write_text("x")
+    nights = read_cohort(address).nights
+    assert len(nights) == 1100
+    assert all(stat_all(night.recording[0] for night in nights).values())
+
+
+def test_a_run_outlasts_throttling_errors_cut_bodies_and_an_outage(bucket, faults, tmp_path):
+    address, folder = bucket
+    score(write_cohort(folder, ["a", "b", "c"]), tmp_path / "calm")
+    turns, outage = itertools.cycle([None, 503, None, None, "cut", None, None, 500, None]), []
+
+    def choose_fault(method, path):
+        if "/nights/" in path and not outage:
+            outage.append(time.monotonic())
+        return "away" if outage and time.monotonic() < outage[0] + 5 else next(turns)
+
+    with serve_proxy(os.environ["AWS_ENDPOINT_URL"], choose_fault) as (url, _):
+        environment = os.environ | {"AWS_ENDPOINT_URL": url}
+        done = score(f"{address}/cohort.csv", f"{address}/study", env=environment)
+    assert (done.returncode, len(outage)) == (0, 1), done.stderr
+    assert read_outcomes(f"{address}/study") == read_outcomes(tmp_path / "calm")
+
+
+def test_a_server_that_stays_away_is_given_up(bucket, monkeypatch):
+    monkeypatch.setattr(s3_requests, "PATIENCE_S", 0.5)
+    with serve_proxy(os.environ["AWS_ENDPOINT_URL"], lambda *_: 503) as (url, _):
+        monkeypatch.setenv("AWS_ENDPOINT_URL", url)
+        with pytest.raises(StorageError, match="keeps answering 503"):
+            (locate(bucket[0]) / "a").read_bytes()
+
+
+@pytest.mark.parametrize("wrong", ["credentials", "bucket"])
+def test_wrong_credentials_or_a_missing_bucket_are_said_once_and_early(bucket, faults, wrong):
+    address, folder = bucket
+    cohort = write_cohort(folder, ["a", "b", "c"])
+    environment = os.environ | (
+        {"AWS_SECRET_ACCESS_KEY": "wrongsecret"} if wrong == "credentials" else {}
+    )
+    done = score(cohort, f"{address}{'x' * (wrong == 'bucket')}/study", env=environment)
+    assert (done.returncode, len(done.stderr.splitlines()), faults.count_calls(0)) == (2, 1, 0)
+    assert wrong in done.stderr and "wrongsecret" not in done.stderr
+
+
+def test_a_public_bucket_is_asked_without_credentials(tmp_path):
+    write_cohort(tmp_path / "open", ["a"])
+    with serve_s3(tmp_path, public=True) as settings:
+        environment = os.environ | {"AWS_ENDPOINT_URL": settings["AWS_ENDPOINT_URL"]}
+        environment = {k: v for k, v in environment.items() if "ACCESS_KEY" not in k}
+        assert "--no-sign-request" in run_somnoscreen("check", "s3://open", env=environment).stderr
+        assert (
+            run_somnoscreen("check", "s3://open", "--no-sign-request", env=environment).returncode
+            == 0
+        )
