@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import JsonValue
 
-from models.accuracy import match_events
 from models.audio.fitting import fit_network
 from models.audio.network import Network
 from models.audio.scorer import Scorer
@@ -15,6 +14,7 @@ from models.audio.settings import Settings
 from models.audio.summary import REVISION, prepare_night
 from models.audio.weights import Detector
 from models.card import Readout
+from models.domain import EPOCH_S
 from models.errors import TrainingRefused, Unscorable
 from models.inputs import NightInput
 from models.result import DEFAULT_VARIANT, THRESHOLDS, Result
@@ -34,6 +34,7 @@ UNSEEN = "unseen authors and schedules"
 """The covariate of composed nights: true for those made of material kept for testing."""
 _LEAST_PEOPLE = 5
 _VALIDATION_PARTS = 8
+_CANDIDATES = THRESHOLDS[10:46]
 Given = Mapping[str, JsonValue]
 Nights = Sequence[TrainingNight]
 
@@ -139,13 +140,13 @@ def _test(detector: Detector, readout: Readout, nights: Nights) -> list[HeldOut]
 
 
 def _fit_readout(scored: Sequence[tuple[TrainingNight, Result]]) -> Readout:
-    """Take the threshold with the best event F1. The AHI is the plain count per hour."""
-    hits, events = np.zeros((2, len(THRESHOLDS)))
+    """Take the threshold that finds as many events as there are. The AHI is their plain count."""
+    surplus = np.zeros(len(_CANDIDATES))
     for night, result in scored:
-        true, found = night.reference.events, result.events
+        true = night.reference.events
         assert true is not None
-        matched, _ = match_events(found.onset_s, found.duration_s, true.onset_s, true.duration_s)
-        hits += np.sum(found.probability[matched] >= THRESHOLDS[:, None], axis=1)
-        events += len(true) + np.sum(found.probability >= THRESHOLDS[:, None], axis=1)
-    best = int(np.argmax(hits / np.maximum(events, 1))) if hits.any() else len(THRESHOLDS) // 2
-    return Readout(threshold=round(float(THRESHOLDS[best]), 2), slope=1.0)
+        middles = ((true.onset_s + true.duration_s / 2) // EPOCH_S).astype(int)
+        surplus -= np.sum(result.asleep[middles[middles < len(result.asleep)]] == 1)
+        surplus += np.sum(result.events.probability >= _CANDIDATES[:, None], axis=1)
+    ties = _CANDIDATES[np.abs(surplus) == np.abs(surplus).min()]
+    return Readout(threshold=round(float(ties[len(ties) // 2]), 2), slope=1.0)

@@ -11,7 +11,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     method: Literal["blend", "network", "trees", "papini"] = "blend"
-    steps: int = Field(700, ge=1)
+    steps: int = Field(1100, ge=1)
     trees: int = Field(120, ge=1)
     sample_epochs: int = Field(12_000, ge=200)
     search_nights: int = Field(48, ge=2)

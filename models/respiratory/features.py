@@ -47,12 +47,17 @@ def _describe_spo2(percent: Floats, middles: NDArray[np.intp]) -> list[Floats]:
     smooth = _average(percent, 5)
     drop = ndimage.maximum_filter1d(smooth, 121) - smooth
     swing = np.abs(smooth - _average(smooth, 61))
+    flicker = np.abs(np.diff(percent, prepend=percent[0]))
     power = _average((percent - _average(percent, 201)) ** 2, 240) + 1e-3
     series = [
         *(_average(signal.sosfiltfilt(band, percent) ** 2, 240) / power for band in _CYCLES),
         *(_average(percent, span) - _average(percent, 10 * span) for span in (121, 361)),
         *(_shift(drop, by) for by in (-15, -5, 5, 15, 30)),
-        *(_average(swing, span) for span in (60, 300, 900)),
+        *(_average(swing, span) for span in (60, 300, 900, 3600)),
+        *(_shift(smooth - _average(percent, 121), by) for by in range(-40, 60, 5)),
+        *(_average(flicker, span) for span in (120, 600)),
+        _average(percent, 121),
+        *(np.full(len(percent), value) for value in (swing.mean(), np.median(percent))),
     ]
     return [values[middles] for values in series]
 

@@ -24,6 +24,6 @@ class Settings(BaseModel):
     patience: int = Field(8, ge=1)
     epoch_windows: int = Field(12_000, ge=64)
     head_windows: int = Field(30_000, ge=64)
-    trees: int = Field(120, ge=1)
-    search_trials: int = Field(3, ge=1)
+    trees: int = Field(150, ge=1)
+    search_trials: int = Field(2, ge=1)
     max_nights: int = Field(400, ge=5)

@@ -39,7 +39,7 @@ def guarded(tmp_path_factory):
 
 
 def sign_in(page, email):
-    """The provider's own page would fetch a style sheet from outside, so its form is sent directly."""
+    """The provider's page would fetch a style sheet from outside, so its form is sent directly."""
 
     def answer(route):
         sent = page.request.post(route.request.url, form={"sub": email}, max_redirects=0)

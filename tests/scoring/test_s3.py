@@ -33,13 +33,16 @@ def test_both_kinds_of_storage_behave_alike(folder):
     assert list(folder.walk()) == []
 
 
-def test_listings_go_on_past_1000_keys(bucket):
-    address, folder = bucket
+def test_listings_go_on_past_1000_keys(tmp_path, monkeypatch):
+    (tmp_path / "many").mkdir()
     for n in range(1100):
-        (folder / f"p{n}.edf").write_text("x")
-    nights = read_cohort(address).nights
-    assert len(nights) == 1100
-    assert all(stat_all(night.recording[0] for night in nights).values())
+        (tmp_path / f"many/p{n}.edf").write_text("x")
+    with serve_s3(tmp_path, cache="1h") as environment:
+        for name, value in environment.items():
+            monkeypatch.setenv(name, value)
+        nights = read_cohort("s3://many").nights
+        assert len(nights) == 1100
+        assert all(stat_all(night.recording[0] for night in nights).values())
 
 
 def test_a_run_outlasts_throttling_errors_cut_bodies_and_an_outage(bucket, faults, tmp_path):

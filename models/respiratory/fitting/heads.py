@@ -25,20 +25,20 @@ from models.respiratory.weights import Head, Heads
 
 _SEARCH_SPACE = {
     "num_leaves": [7, 11, 15],
-    "learning_rate": [0.05, 0.07, 0.1],
+    "learning_rate": [0.07, 0.1],
     "feature_fraction": [0.15, 0.25, 0.4],
     "min_data_in_leaf": [50, 150, 400],
     "lambda_l2": [1.0, 10.0, 50.0],
-    "extra_trees": [False, True],
 }
 _FIXED = {
     "objective": "binary",
+    "extra_trees": True,
     "max_bin": 31,
     "deterministic": True,
     "force_col_wise": True,
     "verbose": -1,
 }
-_SLEEP_THRIFT = 3  # the sleep head gets this many times fewer windows and half the trees
+_SLEEP_THRIFT = 4  # the sleep head gets this many times fewer windows and half the trees
 
 
 class _Table:
@@ -79,7 +79,9 @@ def fit_heads(
         sensors = split_variant(variant)
         share = share_real(train, sensors)
         for task, count, real_share in (
-            (EVENT, settings.head_windows, 1.0 if has_plenty(train, sensors) else share),
+            (EVENT, settings.head_windows, 1.0)
+            if has_plenty(train, sensors)
+            else (EVENT, settings.head_windows // 2, share),
             (SLEEP, settings.head_windows // _SLEEP_THRIFT, min(share, 0.3)),
         ):
             if draw := draw_windows(train, sensors, count, real_share, rng, task):

@@ -17,6 +17,7 @@ from models.training import TrainingNight
 Scored = tuple[TrainingNight, Result]
 
 _UNFITTED_SLOPE = {"events": 1.0, "windows": 0.5}  # an event of 20 s makes two windows positive
+_SIMULATED_WEIGHT = 0.25
 _RANK_STEP = 0.003  # of AUC: what it takes to pass one place of the paper's order
 
 
@@ -35,7 +36,7 @@ def balance_threshold(probability: Floats, label: Floats) -> float:
 def fit_readout(scored: Sequence[Scored], threshold: float, settings: Settings) -> Readout:
     """Regress the reference AHI on the count, through the origin: no events, no AHI.
 
-    Each severity weighs the same, among real nights and among simulated ones, and errors are taken
+    Each severity weighs the same, simulated nights less than real ones, and errors are taken
     to grow with the AHI as those of a count do.
     """
     known = [(night, result) for night, result in scored if night.reference.ahi is not None]
@@ -46,7 +47,7 @@ def fit_readout(scored: Sequence[Scored], threshold: float, settings: Settings) 
         return Readout(threshold=threshold, slope=_UNFITTED_SLOPE[settings.count])
     groups = list(zip(grade_severity(ahi), (night.simulated for night, _ in known), strict=True))
     sizes = Counter(groups)
-    weight = np.array([1 / sizes[group] for group in groups]) / (count + 1)
+    weight = np.array([(_SIMULATED_WEIGHT if g[1] else 1) / sizes[g] for g in groups]) / (count + 1)
     slope = np.sum(weight * count * ahi) / np.sum(weight * count**2)
     return Readout(threshold=threshold, slope=round(float(slope), 4))
 
