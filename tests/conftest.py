@@ -2,13 +2,14 @@
 
 import os
 import shutil
+import time
 import uuid
 from pathlib import Path
 
 import pytest
 
 from pipeline.simulate.cohort import write_cohort
-from tests.servers import launch_chromium, run_somnoscreen, serve_s3
+from tests.servers import S3_CACHE_S, launch_chromium, run_somnoscreen, serve_s3
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -50,6 +51,7 @@ def bucket(s3_server, monkeypatch):
         monkeypatch.setenv(name, value)
     name = f"bucket-{uuid.uuid4().hex[:8]}"
     (folder / name).mkdir()
+    time.sleep(S3_CACHE_S)
     return f"s3://{name}", folder / name
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 SOMNOSCREEN = [sys.executable, "-m", "dashboard.cli"]
+S3_CACHE_S = 0.3
 _QUIET_CHROMIUM = [
     "--disable-gpu",
     "--disable-quic",
@@ -48,14 +49,14 @@ def serve_dashboard(study, *options, port=None):
 
 
 @contextmanager
-def serve_s3(folder, public=False, cache="0s"):
+def serve_s3(folder, public=False):
     """Serve a folder's subfolders as buckets, and give the environment that points boto3 there.
 
-    With no `cache` it sees files as they are put there, but lists a large folder very slowly.
+    It sees a file that is put straight into the folder after S3_CACHE_S. With 0, rclone spins.
     """
     port, rclone = find_free_port(), shutil.which("rclone", path=str(Path(sys.executable).parent))
     options = ["--addr", f"127.0.0.1:{port}", *["--auth-key", "testkey,testsecret"] * (not public)]
-    options += ["--dir-cache-time", cache, "--config", "", folder]
+    options += ["--dir-cache-time", f"{S3_CACHE_S}s", "--config", "", folder]
     with start(rclone, "serve", "s3", *options, stderr=subprocess.DEVNULL) as server:
         wait_for_port(port, server)
         yield {

@@ -37,7 +37,7 @@ def test_listings_go_on_past_1000_keys(tmp_path, monkeypatch):
     (tmp_path / "many").mkdir()
     for n in range(1100):
         (tmp_path / f"many/p{n}.edf").write_text("x")
-    with serve_s3(tmp_path, cache="1h") as environment:
+    with serve_s3(tmp_path) as environment:
         for name, value in environment.items():
             monkeypatch.setenv(name, value)
         nights = read_cohort("s3://many").nights
