@@ -1,6 +1,6 @@
 """Bedroom sound: breaths, snores, gasps, bedding and household noise over the hum of a room.
 
-The spectra follow ESC-50's snores and breaths and PSG-Audio's rooms: see benchmarks/simulator.py.
+The spectra follow ESC-50's snores and breaths and PSG-Audio's rooms.
 """
 
 from collections.abc import Iterator, Sequence

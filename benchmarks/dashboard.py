@@ -1,0 +1,90 @@
+"""The dashboard in a real browser, on generated studies.
+
+python -m benchmarks.dashboard [PARTICIPANTS...]
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from tests.dashboard.browsing import go_to, settle
+from tests.dashboard.studies import write_study
+from tests.servers import launch_chromium, serve_dashboard
+from tests.stats.studies import draw_ahis
+
+_TIME_SLIDER = """() => new Promise(done => {
+    const read = () => document.querySelector('[data-testid=stMetricValue]').textContent;
+    const before = read();
+    let start;
+    document.addEventListener('keydown', () => { start = performance.now() }, {once: true, capture: true});
+    const poll = () => read() === before ? requestAnimationFrame(poll) : done(performance.now() - start);
+    poll();
+})"""
+
+
+def generate(folder, count):
+    rng = np.random.default_rng(0)
+    estimates, references = (values.round(1) for values in draw_ahis(count))
+    covariates = {
+        "age": rng.integers(20, 80, count).astype(float).tolist(),
+        "insomnia": (rng.random(count) < 0.2).tolist(),
+    }
+    references = [ahi if rng.random() < 0.3 else None for ahi in references.tolist()]
+    highest = set(np.argsort(-estimates)[:20].tolist())
+    return write_study(
+        folder, estimates.tolist(), references, covariates=covariates, timelines=highest
+    )
+
+
+def time_first_page(browser, url):
+    page = browser.new_page(viewport={"width": 1280, "height": 720})
+    start = time.perf_counter()
+    page.goto(url)
+    page.get_by_test_id("stDataFrame").wait_for(timeout=120_000)
+    return page, time.perf_counter() - start
+
+
+def time_slider(page):
+    """From a key press on the slider to a new sensitivity on the screen."""
+    page.evaluate(f"() => {{ window.moved = ({_TIME_SLIDER})() }}")
+    page.get_by_role("slider", name="Threshold").press("PageUp")
+    milliseconds = page.evaluate("window.moved")
+    settle(page)
+    return milliseconds
+
+
+def time_timeline(page, row):
+    go_to(page, "Overview")
+    grid = page.get_by_test_id("stDataFrame").locator(".dvn-scroller")
+    grid.wait_for()
+    settle(page)
+    start = time.perf_counter()
+    grid.click(position={"x": 130, "y": 46 + 31 * row})
+    page.wait_for_function("document.querySelector('.scatterlayer .js-line')", timeout=120_000)
+    return time.perf_counter() - start
+
+
+def main(counts):
+    for count in counts:
+        with tempfile.TemporaryDirectory() as folder, launch_chromium() as browser:
+            study = generate(Path(folder), count)
+            with serve_dashboard(study) as url:
+                time.sleep(3 + count / 20_000)
+                first, cold = time_first_page(browser, url)
+                first.close()
+                page, warm = time_first_page(browser, url)
+                go_to(page, "Thresholds")
+                page.locator(".scatterlayer .js-line").first.wait_for(state="attached")
+                slider = np.median([time_slider(page) for _ in range(5)])
+                timeline = np.median([time_timeline(page, row) for row in range(3)])
+        print(
+            f"{count:,} participants: first page {cold:.1f} s for the first visitor and {warm:.1f} s "
+            f"for the next, slider {slider:.0f} ms, timeline {timeline:.2f} s"
+        )
+
+
+if __name__ == "__main__":
+    main([*map(int, sys.argv[1:])] or [15_000, 150_000])

@@ -1,0 +1,53 @@
+"""Simulated nights beside real ones, as medians over nights.
+
+python -m benchmarks.simulator ../shared/data
+"""
+
+import sys
+from dataclasses import replace
+
+import pandas as pd
+
+from benchmarks import simulator_measures as measures
+from pipeline.cohort.read import read_cohort
+from pipeline.readers.night import load_night
+from pipeline.readers.reference import load_reference
+from pipeline.simulate.night import simulate_night
+from pipeline.simulate.person import draw_person
+
+ROLES = ("beats", "spo2", "abdomen", "thorax", "airflow")
+
+
+def measure_night(night, reference):
+    figures = {}
+    if reference.events is not None:
+        figures |= measures.measure_stages(reference.stages) | measures.measure_events(reference)
+        figures |= measures.measure_heart(night.beats, reference)
+        if "spo2" in night.signals and len(reference.events) >= 20:
+            figures |= measures.measure_oxygen_lag(night.signals["spo2"], reference)
+    for role, signal in night.signals.items() if not 5 <= reference.ahi < 60 else ():
+        if role == "spo2":
+            figures |= measures.measure_oxygen(signal, reference.ahi >= 60)
+        else:
+            figures |= measures.measure_breathing(role, signal, reference.ahi >= 60)
+    return figures
+
+
+def main(folder):
+    real, simulated = [], []
+    rows = [
+        n for name in ("ucddb", "apnea-ecg-belts") for n in read_cohort(f"{folder}/{name}").nights
+    ]
+    for seed, row in enumerate(rows):
+        with load_night(row, ROLES, {}) as loaded:
+            real.append(measure_night(loaded.input, load_reference(row, loaded.timeline)))
+        twin = simulate_night(seed, 7, replace(draw_person(seed), ahi=row.reference_ahi))
+        simulated.append(measure_night(twin.as_input(loaded.roles), twin.reference))
+    table = pd.DataFrame(
+        {"real": pd.DataFrame(real).median(), "simulated": pd.DataFrame(simulated).median()}
+    )
+    print(table.dropna().round(1).to_string())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
