@@ -19,8 +19,9 @@ _TIME_SLIDER = """() => new Promise(done => {
     const read = () => document.querySelector('[data-testid=stMetricValue]').textContent;
     const before = read();
     let start;
-    document.addEventListener('keydown', () => { start = performance.now() }, {once: true, capture: true});
-    const poll = () => read() === before ? requestAnimationFrame(poll) : done(performance.now() - start);
+    document.addEventListener('keydown', () => { start ??= performance.now() }, true);
+    const poll = () =>
+        read() === before ? requestAnimationFrame(poll) : done(performance.now() - start);
     poll();
 })"""
 
@@ -81,8 +82,8 @@ def main(counts):
                 slider = np.median([time_slider(page) for _ in range(5)])
                 timeline = np.median([time_timeline(page, row) for row in range(3)])
         print(
-            f"{count:,} participants: first page {cold:.1f} s for the first visitor and {warm:.1f} s "
-            f"for the next, slider {slider:.0f} ms, timeline {timeline:.2f} s"
+            f"{count:,} participants: first page {cold:.1f} s for the first visitor and "
+            f"{warm:.1f} s for the next, slider {slider:.0f} ms, timeline {timeline:.2f} s"
         )
 
 

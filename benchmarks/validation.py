@@ -43,7 +43,8 @@ def report_groups(estimates, group):
     for name, own in estimates.groupby(group):
         print(f"  {name} ({len(own)}): under 5 {(own < 5).sum().to_dict()}")
         print(
-            f"    15 or more {(own >= 15).sum().to_dict()}, median {own.median().round(1).to_dict()}"
+            f"    15 or more {(own >= 15).sum().to_dict()}, "
+            f"median {own.median().round(1).to_dict()}"
         )
     ill = group[estimates.index] != "control"
     print(
@@ -83,9 +84,7 @@ def report_calibration(nights):
     }
     bundle = Bundle(shipped.card.model_copy(update={"variants": variants}), {})
     _, (found,) = calibrate_bundle(bundle, nights.assign(fingerprints=[()] * len(nights)))
-    print(
-        f"ucddb, left out of training\n  before calibration: {found.before}\n  after: {found.after}"
-    )
+    print(f"ucddb, left out of training\n  before: {found.before}\n  calibrated: {found.after}")
 
 
 if __name__ == "__main__":
