@@ -47,10 +47,8 @@ def report_groups(estimates, group):
             f"median {own.median().round(1).to_dict()}"
         )
     ill = group[estimates.index] != "control"
-    print(
-        "  AUC, patients against controls:",
-        {m: round(roc_auc_score(ill, estimates[m]), 3) for m in estimates},
-    )
+    areas = {model: round(roc_auc_score(ill, estimates[model]), 3) for model in estimates}
+    print(f"  AUC, patients against controls: {areas}")
 
 
 def main(ecg_file, respiratory_file, hugcdn):
@@ -66,7 +64,8 @@ def main(ecg_file, respiratory_file, hugcdn):
         reference = own.groupby("night_id")["reference_ahi"].first()
         errors = estimates.sub(reference, axis=0).abs().mean().round(1).to_dict()
         print(
-            f"{cohort}, mean absolute error: {errors}\n{estimates.assign(reference=reference).round(1)}"
+            f"{cohort}, mean absolute error: {errors}\n"
+            f"{estimates.assign(reference=reference).round(1)}"
         )
     report_calibration(ecg[(ecg["method"] == COHORT_LEFT_OUT) & (ecg["cohort"] == "ucddb")])
 
@@ -84,7 +83,7 @@ def report_calibration(nights):
     }
     bundle = Bundle(shipped.card.model_copy(update={"variants": variants}), {})
     _, (found,) = calibrate_bundle(bundle, nights.assign(fingerprints=[()] * len(nights)))
-    print(f"ucddb, left out of training\n  before: {found.before}\n  calibrated: {found.after}")
+    print(f"ucddb, unseen\n  before: {found.before}\n  calibrated: {found.after}")
 
 
 if __name__ == "__main__":

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from models import flags
-from models.domain import EPOCH_S, MIN_USABLE_HOURS, Floats
-from models.errors import Unscorable
+from models.domain import EPOCH_S, Floats
 from models.inputs import NightInput, Sleep
 from models.result import Events, Result, check_usable_hours, find_runs, tally_per_hour
 from models.series import bridge_gaps
@@ -39,11 +38,10 @@ def summarise_night(arrays: Arrays, epochs: Epochs, hypnogram: Sleep | None = No
     raised += check_usable_hours(usable.sum() * EPOCH_S / 3600, "ECG")
     counted = asleep & usable
     hours = counted.sum() * EPOCH_S / 3600
-    if hours < MIN_USABLE_HOURS and (hypnogram or diary) and counted.sum() < 0.5 * usable.sum():
-        raise Unscorable(
-            f"too little sleep with usable ECG: {int(hours * 60)} min by the "
-            f"{'hypnogram' if hypnogram else 'diary'}, and an AHI needs 60"
-        )
+    if hypnogram is None and in_bed is not None:
+        check_usable_hours(np.sum(usable & in_bed) * EPOCH_S / 3600, "ECG within the diary")
+    elif counted.sum() < _LEAST_SLEEP * usable.sum():
+        check_usable_hours(hours, "ECG in the hypnogram's sleep")
     positive = epochs.probability >= epochs.threshold
     weight = None if epochs.weight is None else epochs.weight[counted]
     return Result(

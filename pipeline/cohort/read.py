@@ -12,7 +12,7 @@ from pipeline.cohort.discover import discover_nights, find_table
 from pipeline.cohort.night import Cohort, Covariate, Night
 from pipeline.errors import ReadError, UsageError
 from pipeline.readers.cells import fold, is_missing, parse_clock, parse_numbers, parse_yes, to_time
-from pipeline.readers.files import is_legacy_text, read_whole
+from pipeline.readers.files import check_legacy_text, read_whole
 from pipeline.readers.labels import parse_channels
 from pipeline.readers.limits import MAX_TABLE_MB
 from pipeline.readers.scoring.rules import parse_rule
@@ -22,6 +22,7 @@ from pipeline.storage import Location, locate
 _LISTED_FAULTS = 200
 _LONGEST_ID = 200
 _HIGHEST_AHI = 300
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
 def read_cohort(address: str) -> Cohort:
@@ -37,6 +38,7 @@ def read_cohort(address: str) -> Cohort:
 
 
 def parse_cohort(data: bytes, file: Location) -> Cohort:
+    legacy = not data.startswith(b"PK") and check_legacy_text(data, file.name)
     if (table := read_table(data, file.name, is_known)) is None:
         raise UsageError(
             f"{file.name} is no cohort table: it has no header with the column participant_id."
@@ -48,7 +50,7 @@ def parse_cohort(data: bytes, file: Location) -> Cohort:
         title = f"{file.name} has {len(faults)} fault{'s' * (len(faults) > 1)}:"
         raise UsageError("\n  ".join([title, *faults[:_LISTED_FAULTS], *more]))
     warnings = reader.columns.warnings
-    if not data.startswith(b"PK") and is_legacy_text(data):
+    if legacy:
         warnings.append(
             f"{file.name} is read as Windows-1252. If accents look wrong, save it as CSV UTF-8."
         )
@@ -118,6 +120,8 @@ class _Reader:
             self._complain(at, row, "is empty. Fill it in, or remove the row")
         elif len(cell) > _LONGEST_ID or re.search(r"[\x00-\x1f\x7f\ufffd]", cell):
             self._complain(at, row, f"is over {_LONGEST_ID} letters, or holds a control character")
+        elif row == len(self._table.lines) - 1 and cell.lower().rstrip(":") in _SUMMARIES:
+            self._complain(at, row, "looks like a row of sums. Remove it")
         elif re.fullmatch(r"\d[.,]\d+E\+\d\d", cell):
             self._complain(at, row, "was rounded by a spreadsheet. Format the column as text")
         return unicodedata.normalize("NFC", cell)

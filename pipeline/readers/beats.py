@@ -7,7 +7,7 @@ import numpy as np
 
 from models.domain import Floats
 from pipeline.errors import ReadError
-from pipeline.readers.cells import DAY_S, fold
+from pipeline.readers.cells import DAY_S, fold, is_missing
 from pipeline.readers.files import is_text, read_whole
 from pipeline.readers.limits import check_hours
 from pipeline.readers.table import Table, read_bare_column, read_table
@@ -58,6 +58,8 @@ def is_beat_column(folded: str) -> bool:
 
 def read_beats(file: Location, head: bool = False) -> Beats:
     data, name = read_whole(file, head=head), file.name
+    if not data:
+        raise ReadError(f"{name} is empty. Copy the file again.")
     if not is_text(data) and not data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         marks = read_marks(data, file)
         times = np.unique(marks.time_s[np.isin(marks.code, BEAT_CODES) & (marks.time_s >= 0)])
@@ -88,6 +90,9 @@ def parse_beats(data: bytes, name: str) -> Beats:
         raise table.refuse(column, rows[np.argmax(values < 0)], "is negative")
     steps = np.diff(values)
     if stem in _INTERVALS or (stem in _VAGUE and np.mean(steps > 0) < 0.9):
+        for row in range(rows[0], rows[-1]):
+            if table.columns[column][row] and is_missing(table.columns[column][row]):
+                raise table.refuse(column, row, "leaves all later beats unplaced. Give beat times")
         values = np.r_[0.0, np.cumsum(values)]
     elif np.any(steps < 0):
         fault = "is earlier than the row above. Name a column of intervals rr_ms or rr_s"

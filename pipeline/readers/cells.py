@@ -79,17 +79,17 @@ def parse_numbers(cells: Sequence[str], delimiter: str) -> tuple[Floats, dict[in
             return plain, {}
     texts = [_SPACING.sub("", cell).replace("−", "-").removesuffix("%").strip() for cell in cells]
     decimals = {mark for text in texts for mark in _list_decimal_marks(text)}
+    unsure = ""
     if not decimals:
         decimals = {".", ","} if delimiter == ";" else {"."}
-        unsure = delimiter not in (",", ";")
-    else:
-        unsure = False
+        hundreds = any(len(text) == 3 and text.isdecimal() for text in texts)
+        unsure = {",": "", ";": "." * hundreds}.get(delimiter, ",")
     values, faults = np.full(len(cells), np.nan), {}
     for at, text in enumerate(texts):
         if is_missing(cells[at]):
             continue
-        if unsure and _GROUPED[","].fullmatch(text):
-            faults[at] = "has a comma that may be decimal or mark thousands. Write it with a point"
+        if unsure and _GROUPED[unsure].fullmatch(text):
+            faults[at] = f"has a {unsure!r} that may be decimal or mark thousands. Write 1234.5"
             continue
         for mark, other in (".,", ",."):
             if (mark not in decimals or other in text) and _GROUPED[mark].match(text):

@@ -1,6 +1,7 @@
 """Open a night's files, and turn their bytes into text."""
 
 import codecs
+import re
 from typing import BinaryIO
 
 from pipeline.errors import ReadError, StorageError
@@ -9,6 +10,8 @@ from pipeline.storage import Location
 
 HEAD_BYTES = 1 << 16
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
+# A whole word of letters beyond ASCII, or an accent in UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|\xc3[\xa0-\xbf]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -67,13 +70,19 @@ def decode_text(data: bytes, name: str, whole: bool = True) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
 
 
-def is_legacy_text(data: bytes) -> bool:
-    """Tell whether `decode_text` has to assume Windows-1252."""
+def check_legacy_text(data: bytes, name: str) -> bool:
+    """Tell whether `decode_text` has to assume Windows-1252, and refuse what plainly is not."""
     if not is_text(data) or _find_wide_encoding(data):
         return False
     try:
         data.decode()
     except UnicodeDecodeError:
+        if foreign := _NOT_WESTERN.search(data):
+            line = data.count(b"\n", 0, foreign.start()) + 1
+            raise ReadError(
+                f"{name}, line {line}: the file is neither UTF-8 nor Windows-1252 throughout. "
+                "Save it as CSV UTF-8."
+            ) from None
         return True
     return False
 

@@ -80,7 +80,7 @@ def read_table(data: bytes, name: str, known: Callable[[str], bool]) -> Table | 
         found = [(_find_header(sheet, known), sheet) for sheet in sheets]
         (score, line), rows = max(found, key=lambda each: each[0][0], default=(((0, 0), 0), []))
         return _gather(name, rows, line, "") if score[0] else None
-    text = decode_text(data, name)
+    text = re.sub(r"(?m)^```\w*$", "", decode_text(data, name))
     opening = text[: 1 << 18]
     (score, line), delimiter = max(
         ((_find_header(_split(opening, each, name, False), known), each) for each in _DELIMITERS),
@@ -99,6 +99,8 @@ def read_bare_column(data: bytes, name: str, title: str) -> Table:
 def _split(
     text: str, delimiter: str, name: str, strict: bool = True
 ) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == _ONE_COLUMN:
+        text = re.sub(r"(?m)(?<![,;])[,;]{1,50}$", "", text)
     # Spaces after a closing quote would make it a fault.
     text = re.sub(rf'(?<=[^"{delimiter}\n]") +(?=[{delimiter}\n])', "", text)
     reader = csv.reader(

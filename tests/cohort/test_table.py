@@ -85,12 +85,15 @@ def test_all_faults_are_listed_at_once_with_their_rows(tmp_path):
         ("ID,AHI\n1,12,5", "row 2: it has more cells"),
         ('ID,site\n1,"North\n2,South', "quote is not closed"),
         ("ID\tAHI\n1\t1,234", "decimal or mark thousands"),
+        ("ID\nПетров".encode("cp1251"), "line 2: the file is neither UTF-8"),
+        ("ID\nZoë\n".encode() + b"Ren\xe9", "neither UTF-8 nor Windows-1252"),
+        ("ID,AHI\na,1\nTotal,1", "row of sums"),
         ("ID,estimate_ecg\n1,2", "takes a model's name"),
         ("ID\n1.23E+11", "rounded by a spreadsheet"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "old or password-protected workbook"),
         (make_workbook([["ID"]])[:900], "damaged workbook"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_an_ambiguous_table_is_refused_by_cause(tmp_path, content, cause):
     with pytest.raises(UsageError, match=cause):

@@ -87,13 +87,15 @@ def test_labels_per_minute_stand_in_both_epochs(tmp_path):
         ("onset_s,type\n5,Hypopnea", "needs the columns onset_s and duration_s"),
         ("onset_s,duration_s\n1e12,10", "a night may span 48"),
         (scorings.NSRR[:-40], "not well-formed"),
+        ("onset_s;duration_s\n990;10\n1.020;10", "may be decimal or mark thousands"),
+        ("onset_s,duration_s,Kategorie\n5,10,Wach", "does not say which rows are events"),
         ("<Other/>", "the root Other"),
         ("<a>" * 100 + "</a>" * 100, "levels of XML elements, and the limit is 32"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "declares XML entities"),
         ("<a>" + " " * (33 << 20) + "</a>", "the limit is 32 MB"),
         ("", "is empty"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_bad_scoring_is_refused_by_cause(tmp_path, content, cause):
     with pytest.raises(ReadError, match=cause):

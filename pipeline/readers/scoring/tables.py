@@ -38,6 +38,12 @@ def read_scoring_table(table: Table, column: str) -> Sheet:
     onset_s, duration_s, on_clock = _read_spans(table, timed)
     sheet = Sheet(table.name, on_clock=on_clock)
     if timed:
+        unknown = [title for title in table.header if title and fold(title) not in COLUMNS]
+        if table.find(_TYPE) is None and (unknown or column == "epochs"):
+            raise ReadError(
+                f"{table.name} does not say which rows are events. Name a column `type` for the "
+                f"kind of event, or `apnea` for yes or no. It has: {', '.join(table.header[:20])}."
+            )
         _read_events(table, sheet, onset_s, duration_s)
         return sheet
     if apnea is not None:
