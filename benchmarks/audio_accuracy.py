@@ -44,8 +44,8 @@ def main(schedules, sounds):
         moves += [abs(other - usual) for other in others]
         steady.append(estimate(compose_night(seed, schedule.thin(0, rng), unseen.clips)))
         faint.append(estimate(compose_night(seed, schedule, unseen.clips, breath_db=-45)))
-    print(f"Gain of ±20 dB moves the AHI by: {np.round(sorted(moves), 1).tolist()}")
-    print(f"Nights with no events get: {np.round(sorted(steady), 1).tolist()}")
+    print(f"Gain of ±20 dB moves the AHI by: {np.sort(moves).round(1).tolist()}")
+    print(f"Nights with no events get: {np.sort(steady).round(1).tolist()}")
     print(f"Inaudible sleepers found unscorable: {np.isnan(faint).sum()} of {NIGHTS}")
 
 

@@ -16,6 +16,7 @@ from streamlit import net_util
 from streamlit.web import bootstrap
 
 from dashboard.access import FILE_VARIABLE, PROXY_VARIABLE, is_loopback, read_access
+from dashboard.ui.study import open_study
 from pipeline.errors import UsageError
 from pipeline.storage import locate
 from pipeline.study.layout import check_format
@@ -67,6 +68,7 @@ def serve(study: str, address: str, port: int, access: Path | None, behind_proxy
     os.environ[PROXY_VARIABLE] = str(int(behind_proxy))
 
     _keep_lookups_home()
+    open_study(str(root))
     threading.Thread(target=_announce, args=(address, port, url, local), daemon=True).start()
     bootstrap.load_config_options(settings)
     bootstrap.run(str(_FOLDER / "app.py"), False, [], settings)

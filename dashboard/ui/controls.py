@@ -82,10 +82,14 @@ def show_controls(study: Study, viewer: Viewer) -> None:
         key="cutoff",
         help="A reference AHI at or above this, in events/h, is the disease.",
     )
+    # It only grows, since a slider whose range changes under the hand loses its value.
+    state["slider end"] = max(
+        state.get("slider end", 60.0), 10.0 * math.ceil(state["threshold"] / 10)
+    )
     slider.slider(
         "Threshold (estimated AHI)",
         0.0,
-        max(60.0, 10.0 * math.ceil(state["threshold"] / 10)),
+        state["slider end"],
         step=0.1,
         format="%g",
         key="threshold",

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import pandas as pd
-import streamlit as st
 
 from pipeline.stats.covariates import Covariate, Filter, describe_covariates
 from pipeline.stats.selection import Selection, Unit, list_models, select
@@ -90,15 +89,17 @@ class Study:
         self._recent.pop("rules", None)
 
 
-@st.cache_resource(show_spinner=False)
-def _hold(address: str) -> list[Study]:
-    store = StudyStore.open(address)
-    return [Study(store, store.read_index())]
+OPEN_STUDIES: dict[str, Study] = {}
+_opening = threading.Lock()
 
 
 def open_study(address: str) -> Study:
-    held = _hold(address)
-    store = held[0].store
-    if (index := held[0].look("index", store.read_index)) is not held[0].index:
-        held[0] = Study(store, index)
-    return held[0]
+    """Give the study's present revision, with the tables that every page needs worked out."""
+    with _opening:
+        study = OPEN_STUDIES.get(address)
+        store = study.store if study else StudyStore.open(address)
+        index = study.look("index", store.read_index) if study else store.read_index()
+        if study is None or index is not study.index:
+            study = OPEN_STUDIES[address] = Study(store, index)
+            study.select(study.models[0], "participant")
+        return study

@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 from unittest import mock
 
-import streamlit as st
 from streamlit.testing.v1 import AppTest
 
 import dashboard
+from dashboard.ui.study import OPEN_STUDIES
 
 APP = str(Path(dashboard.__file__).with_name("app.py"))
 TABS = {
@@ -33,7 +33,7 @@ TABS = {
 def open_page(study, page="overview", tab=None, fresh=True, **query):
     """With `fresh`, the server has just started."""
     if fresh:
-        st.cache_resource.clear()
+        OPEN_STUDIES.clear()
     app = AppTest.from_file(APP, default_timeout=120)
     app.query_params.update(query | ({f"{page} tab": tab} if tab else {}))
     app.switch_page(f"views/{page}.py")

@@ -74,6 +74,12 @@ def test_controls_come_from_the_url_and_stay_across_pages(study):
     assert all(name in app.query_params for name in ("model", "cutoff", "threshold", "filters"))
 
 
+def test_a_threshold_beyond_the_sliders_usual_end_can_be_moved_back(study):
+    app = open_page(study, "thresholds", threshold="75")
+    app.slider(key="threshold").set_value(30.0)
+    assert run(run(app, study), study).slider(key="threshold").value == 30
+
+
 def test_a_wrong_url_falls_back(study):
     app = open_page(
         study, "participant", model="x", threshold="nan", filters="[", participant="<b>"
