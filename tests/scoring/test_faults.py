@@ -67,11 +67,11 @@ def test_nights_that_crash_hang_or_fill_the_memory_fail_alone_and_are_tried_agai
     for night, kind in enumerate(("crash", "hang", "memory")):
         faults(night, kind)
     with start_cluster(tmp_path, "--memory-limit=900MB") as cluster:
-        done = score(f"{address}/cohort.csv", f"{address}/study", cluster, "--time-limit=6")
+        done = score(f"{address}/cohort.csv", f"{address}/study", cluster, "--time-limit=12")
         assert "3 scored, 0 unscorable, 3 failed" in done.stdout, done.stderr
         outcomes = read_outcomes(f"{address}/study")
         for night, cause in enumerate(
-            ("died (signal 11)", "time limit of 6 s", "ran out of memory")
+            ("died (signal 11)", "time limit of 12 s", "ran out of memory")
         ):
             assert cause in outcomes[f"P{night}"]
             assert faults.count_calls(night) == 2

@@ -7,7 +7,14 @@ import pipeline
 from pipeline.study.decisions import Decision
 from pipeline.study.store import StudyStore
 from tests.readers.files import make_edf
-from tests.scoring.cohorts import export, read_outcomes, score, start_scoring, write_cohort
+from tests.scoring.cohorts import (
+    export,
+    read_outcomes,
+    score,
+    start_scoring,
+    wait_until,
+    write_cohort,
+)
 from tests.servers import run_somnoscreen
 
 IDS = ["007", "../../Zoë", "=1+1", "broken", "poor"]
@@ -102,7 +109,10 @@ def test_two_jobs_on_one_study_lose_nothing_and_show_their_overlap(tmp_path, fau
     first, second = (
         write_cohort(tmp_path / side, [f"{side}{n}" for n in range(6)]) for side in "ab"
     )
+    faults(5, "wait")
     with start_scoring(first, study) as one, start_scoring(second, study) as other:
+        wait_until(lambda: faults.count_calls(5) == 2)
+        faults(5)
         assert (one.wait(120), other.wait(120)) == (0, 0)
     assert sorted(read_outcomes(study)) == [f"{side}{n}" for side in "ab" for n in range(6)]
     assert all(run.overlaps for run in StudyStore.open(study).read_runs())

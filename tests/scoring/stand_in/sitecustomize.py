@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+import time
 import uuid
 from pathlib import Path
 
@@ -24,6 +25,9 @@ class StandIn:
         elif fault == "memory":
             self.held = np.ones(150_000_000)
             ctypes.PyDLL(None).sleep(60)
+        elif fault == "wait":
+            while (folder / str(number)).read_text():
+                time.sleep(0.05)
         elif fault == "poor":
             raise Unscorable("too poor")
         epochs, tally = np.ones(night.n_epochs), np.full(len(THRESHOLDS), 4.0 * number + 1)
