@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 from sleepecg import detect_heartbeats
@@ -57,17 +58,18 @@ def find_peaks(ecg: Signal) -> Peaks:
 
 
 def _read_piece(samples: Floats, edges: NDArray[np.int_], rate: float, band: Floats) -> Peaks:
-    blocks = np.minimum(edges[:-1, None] + np.arange(np.diff(edges).min()), len(samples) - 1)
-    state = _judge_raw(samples[blocks])
+    state = _judge_raw(raw := _cut_blocks(samples, edges))
     if not np.any(state == GOOD):
         return Peaks(np.empty(0), state, np.full(len(state), np.nan))
-    good = samples[blocks[state == GOOD]]
-    samples = np.nan_to_num((samples - good.mean()) / good.std(), posinf=0, neginf=0)
+    good = raw[state == GOOD]
+    samples = (samples - good.mean()) / good.std()
+    samples[~np.isfinite(samples)] = 0
     filtered = signal.sosfiltfilt(band, samples)
-    power = filtered[blocks] ** 2
+    blocks = _cut_blocks(filtered, edges)
+    power = blocks**2
     kurtosis = (power**2).mean(axis=1) / np.maximum(power.mean(axis=1) ** 2, 1e-60)
     state[(state == GOOD) & (ndimage.median_filter(kurtosis, 3) < _LEAST_KURTOSIS)] = NOISY
-    tallest = filtered[blocks].max(axis=1) + filtered[blocks].min(axis=1)
+    tallest = blocks.max(axis=1) + blocks.min(axis=1)
     if np.any(state == GOOD) and np.median(tallest[state == GOOD]) < 0:
         samples, filtered = -samples, -filtered
 
@@ -80,8 +82,14 @@ def _read_piece(samples: Floats, edges: NDArray[np.int_], rate: float, band: Flo
     block = np.minimum(np.searchsorted(edges, peaks, side="right") - 1, len(state) - 1)
     state[(state == GOOD) & (_measure_likeness(filtered, peaks, block, rate, len(state)))] = NOISY
     kept = state[block] == GOOD
-    return Peaks(
-        (peaks + shift)[kept] / rate, state, _measure_motion(filtered, peaks, blocks, rate)
+    return Peaks((peaks + shift)[kept] / rate, state, _measure_motion(filtered, peaks, edges, rate))
+
+
+def _cut_blocks(samples: Floats, edges: NDArray[np.int_]) -> Floats:
+    """Give one row a block. At a rate that is not whole, some lose their last sample."""
+    size = np.diff(edges).min()
+    return np.asarray(
+        sliding_window_view(samples, size)[np.minimum(edges[:-1], len(samples) - size)]
     )
 
 
@@ -128,13 +136,13 @@ def _measure_likeness(
 
 
 def _measure_motion(
-    filtered: Floats, peaks: NDArray[np.int_], blocks: NDArray[np.int_], rate: float
+    filtered: Floats, peaks: NDArray[np.int_], edges: NDArray[np.int_], rate: float
 ) -> Floats:
     """Give each block's mean amplitude between the QRS complexes, as a share of the R wave's."""
     if not len(peaks):
-        return np.full(len(blocks), np.nan)
+        return np.full(len(edges) - 1, np.nan)
     between = np.abs(filtered)
     reach = np.arange(-round(0.1 * rate), round(0.1 * rate) + 1)
     height = np.median(between[peaks])
     between[np.clip(peaks[:, None] + reach, 0, len(between) - 1)] = 0
-    return np.asarray(between[blocks].mean(axis=1) / max(height, 1e-12))
+    return np.asarray(_cut_blocks(between, edges).mean(axis=1) / max(height, 1e-12))

@@ -17,14 +17,16 @@ def measure_entropies(x: np.ndarray, tolerance: float) -> tuple[float, float]:
     """Give the sample entropy for m = 1 and m = 2, both over the first len(x) - 2 templates."""
     n = len(x) - 2
     ones = twos = threes = 0
+    near = np.empty(len(x), np.uint8)
     for lag in range(1, n):
-        a, b = x[: n - lag + 2], x[lag:]
+        later = x[lag:]
+        for i in range(len(later)):
+            near[i] = abs(x[i] - later[i]) < tolerance
         for i in range(n - lag):
-            one = abs(a[i] - b[i]) < tolerance
-            two = one & (abs(a[i + 1] - b[i + 1]) < tolerance)
-            ones += one
+            two = near[i] & near[i + 1]
+            ones += near[i]
             twos += two
-            threes += two & (abs(a[i + 2] - b[i + 2]) < tolerance)
+            threes += two & near[i + 2]
     return (
         np.log(ones / twos) if twos else np.nan,
         np.log(twos / threes) if threes else np.nan,
@@ -41,8 +43,10 @@ def _measure_windows(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> n
         tolerance = TOLERANCE * part.std()
         for scale in range(1, SCALES + 1):
             coarse = np.zeros(len(part) // scale)
-            for k in range(len(coarse) * scale):
-                coarse[k // scale] += part[k] / scale
+            shares = part / scale
+            for k in range(len(coarse)):
+                for within in range(scale):
+                    coarse[k] += shares[k * scale + within]
             table[row, 2 * scale - 2], table[row, 2 * scale - 1] = measure_entropies(
                 coarse, tolerance
             )

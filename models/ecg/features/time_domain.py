@@ -27,8 +27,10 @@ def _detrend(values: np.ndarray) -> np.ndarray:
 @njit(cache=True)
 def _measure_windows(
     lengths: np.ndarray, joined: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
-    table = np.full((len(low), 37), np.nan)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the nine statistics, and each window's four series, padded with NaN."""
+    table = np.full((len(low), 9), np.nan)
+    series = np.full((len(low), 4, (high - low).max() + 2), np.nan)
     for row in range(len(low)):
         rr = lengths[low[row] : high[row]]
         steps = (rr[1:] - rr[:-1])[joined[low[row] + 1 : max(high[row], low[row] + 1)]]
@@ -40,15 +42,16 @@ def _measure_windows(
         out[3], out[4], out[5] = rr.max() - rr.min(), np.abs(rr - rr.mean()).mean(), flat.std()
         out[6], out[7] = np.sqrt((steps**2).mean()), steps.std() * np.sqrt(m / (m - 1))
         out[8] = (np.abs(steps) > 0.05 + 1e-9).mean()
-        for k, series in enumerate((rr, hr, flat, _detrend(hr))):
-            ordered = np.sort(series)
-            for j in range(7):
-                at = PERCENTILES[j] / 100 * (n - 1)
-                below = ordered[int(at)]
-                out[9 + 7 * k + j] = below + (at - int(at)) * (ordered[int(at) + 1] - below)
-    return table
+        for k, values in enumerate((rr, hr, flat, _detrend(hr))):
+            for i in range(n):
+                series[row, k, i] = values[i]
+    return table, series
 
 
 def compute(intervals: Intervals) -> Floats:
-    bounds = intervals.bound(WINDOW_S)
-    return np.asarray(_measure_windows(intervals.length_s, intervals.joined, *bounds))
+    low, high = intervals.bound(WINDOW_S)
+    table, series = _measure_windows(intervals.length_s, intervals.joined, low, high)
+    series.sort()  # several times as fast as numba's sort
+    at = PERCENTILES / 100 * np.maximum(high - low - 1, 0)[:, None, None]
+    below, above = (np.take_along_axis(series, at.astype(int) + step, 2) for step in (0, 1))
+    return np.column_stack([table, (below + at % 1 * (above - below)).reshape(len(low), -1)])

@@ -20,12 +20,14 @@ NAMES = tuple(
 @njit(cache=True)
 def _link(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Give the natural graph as a matrix and as lists, its degrees, and the horizontal ones."""
-    n = len(x)
+    n, top = len(x), x.max()
     linked, neighbours = np.zeros((n, n), np.bool_), np.empty((n, n), np.int16)
     degree, horizontal = np.zeros(n, np.int64), np.zeros(n)
     for i in range(n - 1):
         rise, run, tallest = -np.inf, 1, -np.inf
         for j in range(i + 1, n):
+            if rise > 0 and (top - x[i]) * run <= rise * (j - i):
+                break  # the line of sight has passed above the highest point
             if (x[j] - x[i]) * run > rise * (j - i) + 1e-9:
                 rise, run = x[j] - x[i], j - i
                 linked[i, j] = linked[j, i] = True
