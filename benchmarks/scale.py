@@ -62,8 +62,12 @@ def main(folder):
     )
     again, _ = run("score", large, "--out", folder / "b", "--workers=2")
     print(f"Unchanged rerun: {again:.1f} s, {again / many:.1%} of the first (target: under 5%)")
-    alone, _ = run("score", large, "--out", folder / "c", "--workers=1")
-    print(f"One worker: {alone:.1f} s. Two are {alone / many:.2f} times as fast (target: 1.7)")
+    for turn in range(3):  # in turns, since a shared machine's speed drifts
+        one, two = (
+            run("score", large, "--out", folder / f"c{turn}{n}", f"--workers={n}")[0]
+            for n in (1, 2)
+        )
+        print(f"One worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times (target: 1.7)")
     fewer, more = (count_requests(folder, count) for count in (1, 7))
     print("S3 requests a night:", {method: round(n / 6, 1) for method, n in (more - fewer).items()})
 
