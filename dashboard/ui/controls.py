@@ -72,11 +72,15 @@ def show_controls(study: Study, viewer: Viewer) -> None:
     state = st.session_state
     _take_from_url(study)
     model, cutoff, slider, unit, rest = st.columns([3, 2.1, 6, 3, 2.6], vertical_alignment="bottom")
-    model.selectbox("Model", study.models, key="model", format_func=name_model)
+    # Each widget's default is its present value. One that the browser draws late, after a second
+    # run, starts from its default and would send that back.
+    chosen = study.models.index(state["model"])
+    model.selectbox("Model", study.models, chosen, key="model", format_func=name_model)
     cutoff.number_input(
         "Cut-off (PSG AHI)",
         0.0,
         HIGHEST_AHI,
+        state["cutoff"],
         step=1.0,
         format="%g",
         key="cutoff",
@@ -90,17 +94,20 @@ def show_controls(study: Study, viewer: Viewer) -> None:
         "Threshold (estimated AHI)",
         0.0,
         state["slider end"],
+        state["threshold"],
         step=0.1,
         format="%g",
         key="threshold",
         help="An estimate at or above this, in events/h, is a positive screen.",
     )
-    unit.radio("Figures per", _UNITS, key="unit", horizontal=True)
+    unit.radio("Figures per", _UNITS, _UNITS.index(state["unit"]), key="unit", horizontal=True)
     with rest.container(horizontal=True, gap="xsmall", horizontal_alignment="right"):
         active = len(state["filters"]) + state["untrained"]
         with st.popover(f"Filters ({active})" if active else "Filters", key="filter menu"):
             choose_filters(study.covariates)
-            st.checkbox("Leave out those the weights were trained on", key="untrained")
+            st.checkbox(
+                "Leave out those the weights were trained on", state["untrained"], key="untrained"
+            )
         if viewer.name:
             with st.popover("Account"):
                 show_account(viewer)

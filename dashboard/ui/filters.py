@@ -43,24 +43,25 @@ def choose_filters(covariates: Mapping[str, Covariate]) -> None:
         say("The cohort table has no covariates to filter by.", "quiet")
         return
     present = {one.column: one for one in state["filters"] if one.column in covariates}
-    state.setdefault("filter columns", list(present))
     for column in st.multiselect(
-        "Filter by", list(covariates), key="filter columns", on_change=_gather
+        "Filter by", list(covariates), list(present), key="filter columns", on_change=_gather
     ):
         covariate, own = covariates[column], present.get(column, Filter(column))
         say(column, "label")
         if covariate.kind == "number":
             bounds = (("From", own.low, covariate.low), ("To", own.high, covariate.high))
             for place, (label, value, limit) in zip(st.columns(2), bounds, strict=True):
-                state.setdefault(key := f"filter {label} {column}", value)
-                hint = f"{limit:g}"
+                key, hint = f"filter {label} {column}", f"{limit:g}"
+                state[key] = value  # not as its default, since such a field cannot be emptied
                 place.number_input(
                     label, value=None, format="%g", key=key, placeholder=hint, on_change=_gather
                 )
         else:
-            state.setdefault(key := f"filter levels {column}", list(own.levels))
+            key = f"filter levels {column}"
             levels = dict.fromkeys((*covariate.levels[:_MOST_LEVELS], *own.levels))
-            st.multiselect("Keep", levels, key=key, label_visibility="collapsed", on_change=_gather)
+            st.multiselect(
+                "Keep", levels, own.levels, key=key, label_visibility="collapsed", on_change=_gather
+            )
 
 
 def _gather() -> None:

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from playwright.sync_api import expect
 
@@ -122,6 +123,40 @@ def test_an_investigator_filters_and_compares_groups(tmp_path, browser):
         expect(page).to_have_url(re.compile("filters="))
         with visit(browser, page.url.replace("/subgroups", "/")) as shared:
             expect(read_tile(shared, "Enrolled")).to_have_text("6")
+
+
+def test_a_click_before_the_controls_have_loaded_keeps_their_values(tmp_path, browser):
+    covariates = {"site": ["a", "b", "b"] * 3, "age": [float(age) for age in range(41, 50)]}
+    study = write_study(tmp_path, ESTIMATES, REFERENCES, covariates=covariates)
+    asked = {
+        "model": "ecg",
+        "cutoff": "10",
+        "threshold": "12",
+        "unit": "night",
+        "filters": '{"site":["b"],"age":[42.0,null]}',
+        "untrained": "yes",
+    }
+    held, late = [], re.compile(r"/(Slider|NumberInput|Selectbox|Radio)\.")
+    with serve_dashboard(study) as url, visit(browser, f"{url}/_stcore/health") as page:
+        page.route(late, lambda route: held.append(route))
+        page.goto(f"{url}/thresholds?{urlencode(asked)}", wait_until="commit")
+        open_tab(page, "People missed")
+        assert held
+        for route in held:
+            route.continue_()
+        expect(page.get_by_role("spinbutton", name="Cut-off")).to_have_value("10")
+        page.get_by_role("button", name="Filters (3)").click()
+        expect(page.get_by_role("spinbutton", name="From")).to_have_value("42")
+        expect(page.get_by_role("checkbox", name="Leave out")).to_be_checked()
+        page.get_by_role("spinbutton", name="To", exact=True).fill("48")
+        page.keyboard.press("Enter")
+        expect(page).to_have_url(re.compile("48.0"))
+        settle(page)
+        page.get_by_role("spinbutton", name="From").fill("")
+        page.keyboard.press("Enter")
+        expect(page).to_have_url(re.compile("null"))
+        changed = asked | {"filters": '{"site":["b"],"age":[null,48.0]}'}
+        assert changed.items() <= dict(parse_qsl(urlsplit(page.url).query)).items()
 
 
 def test_an_event_can_be_seen_and_heard_and_the_summary_and_report_stand_alone(
